@@ -1,0 +1,1 @@
+"""Column names and cell values, as people write them."""

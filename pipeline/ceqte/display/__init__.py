@@ -1,0 +1,1 @@
+"""Tables and plots. They draw what they are given and estimate nothing."""

@@ -1,0 +1,24 @@
+"""The error that bad input raises, and wording shared by its messages."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The data or a setting cannot be used. The message names the cause and the remedy."""
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """Quote values for a message, cutting a long list short."""
+    quoted = [repr(value) if isinstance(value, str) else str(value) for value in values]
+    hidden = len(quoted) - most
+    return ", ".join(quoted[:most]) + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence offering the known names nearest to a mistyped one."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = get_close_matches(str(name).casefold(), by_folded, n=3, cutoff=0.6)
+    if nearest:
+        return f"Did you mean {' or '.join(repr(by_folded[match]) for match in nearest)}?"
+    return f"Choose from {listing(by_folded.values(), most=20)}."

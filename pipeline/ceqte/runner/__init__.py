@@ -1,0 +1,1 @@
+"""Executing the notebooks and assembling the report."""

@@ -1,0 +1,53 @@
+"""One warning class for each reason to doubt a result, so that each can be filtered alone."""
+
+
+class CeqteWarning(UserWarning):
+    """Base class of every warning in this package."""
+
+
+class DataWarning(CeqteWarning):
+    """Rows were dropped, or values in the data look like something other than measurements."""
+
+
+class OverlapWarning(CeqteWarning):
+    """Some rows have almost no counterpart in the other arm."""
+
+
+class BalanceWarning(CeqteWarning):
+    """The arms still differ in a confounder after weighting."""
+
+
+class FewExceedancesWarning(CeqteWarning):
+    """An arm's tail index rests on few effective observations."""
+
+
+class TiesWarning(CeqteWarning):
+    """The tail of the outcome is top-coded, banded or heavily tied."""
+
+
+class LightTailWarning(CeqteWarning):
+    """The outcome's tail does not look heavy."""
+
+
+class CrossingWarning(CeqteWarning):
+    """Fitted quantiles fall as the level rises."""
+
+
+class InfluentialRowWarning(CeqteWarning):
+    """One row drives a tail index."""
+
+
+class VaryingIndexWarning(CeqteWarning):
+    """The tail index differs with a modifier, which the model rules out."""
+
+
+class ProfileWarning(CeqteWarning):
+    """A profile lies outside the data, or has no estimate."""
+
+
+class LevelWarning(CeqteWarning):
+    """A level lies outside the range that the method is meant for."""
+
+
+class BootstrapWarning(CeqteWarning):
+    """Some bootstrap draws gave no estimate."""
