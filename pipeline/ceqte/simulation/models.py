@@ -1,0 +1,223 @@
+"""The paper's simulation models, with their true quantiles and effects.
+
+Each potential outcome is its conditional quantile function at one uniform draw, so the
+same function generates the data and gives the truth.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import expit, stdtr, stdtrit
+
+from ceqte.arrays import Bools, Floats
+from ceqte.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator
+
+# (arm, confounders (..., d), noise or outcome (...)) -> (...)
+_Map = Callable[[int, Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class _Confounder:
+    """Bernoulli(``share``) if that is given, else Beta(``power``, 1); power 1 is uniform."""
+
+    power: float = 1.0
+    share: float | None = None
+
+    def draw(self, uniform: Floats) -> Floats:
+        if self.share is not None:
+            return (uniform < self.share).astype(float)
+        return uniform ** (1 / self.power)
+
+    def quadrature(self, size: int) -> tuple[Floats, Floats]:
+        if self.share is not None:
+            return np.array([0.0, 1.0]), np.array([1 - self.share, self.share])
+        nodes, weights = np.polynomial.legendre.leggauss(size)
+        nodes = (nodes + 1) / 2
+        return nodes, weights / 2 * self.power * nodes ** (self.power - 1)
+
+
+@dataclass(frozen=True)
+class Model:
+    """One simulation design. Get it from :func:`model`.
+
+    Attributes
+    ----------
+    name : str
+    confounders : tuple of str
+        Column names in a sample.
+    profile : tuple of float
+        The confounder values at which the paper measures the effect.
+    gamma1, gamma0 : float
+        Tail indices of the treated and the control outcome.
+    """
+
+    name: str
+    confounders: tuple[str, ...]
+    profile: tuple[float, ...]
+    gamma1: float
+    gamma0: float
+    _laws: tuple[_Confounder, ...] = field(repr=False)
+    _logit: tuple[float, ...] = field(repr=False)
+    _quantile: _Map = field(repr=False, compare=False)
+    _survival: _Map = field(repr=False, compare=False)
+
+    def arrays(self, n: int, seed: Seed) -> tuple[Floats, Bools, Floats, Floats]:
+        """Draw confounders (n, d) without intercept, treatment, outcome and true propensity."""
+        if n < 1:
+            raise InputError(f"A sample needs at least one row, not n = {n}.")
+        rng = np.random.default_rng(seed)
+        X = np.column_stack([law.draw(rng.random(n)) for law in self._laws])
+        score = expit(self._logit[0] + X @ self._logit[1:])
+        treated = rng.random(n) < score
+        rank = rng.uniform(np.finfo(float).epsneg, 1, n)
+        y = np.empty(n)
+        for arm, rows in ((1, treated), (0, ~treated)):
+            y[rows] = self._quantile(arm, X[rows], rank[rows])
+        return X, treated, y, score
+
+    def sample(self, n: int, seed: Seed) -> "pd.DataFrame":
+        """Draw n rows with columns ``y``, ``t``, the confounders and the true ``propensity``."""
+        import pandas as pd
+
+        X, treated, y, score = self.arrays(n, seed)
+        columns = dict(zip(self.confounders, X.T, strict=True))
+        return pd.DataFrame({"y": y, "t": treated.astype(int), **columns, "propensity": score})
+
+    def quantile(self, arm: int, level: float, profile: Sequence[float] | None = None) -> float:
+        """True quantile of the treated (1) or control (0) outcome at a profile."""
+        if arm not in (0, 1):
+            raise InputError(f"The arm is 1 (treated) or 0 (control), not {arm!r}.")
+        _check_level(level)
+        x = np.asarray(self.profile if profile is None else profile, dtype=float)
+        if x.shape != (len(self.confounders),):
+            raise InputError(
+                f"A profile of Model {self.name} holds one value for each of "
+                f"{', '.join(self.confounders)}; got shape {x.shape}."
+            )
+        return float(self._quantile(arm, x, np.asarray(level, dtype=float)))
+
+    def effect(self, level: float, profile: Sequence[float] | None = None) -> float:
+        """True conditional quantile treatment effect, by default at the paper's profile."""
+        return self.quantile(1, level, profile) - self.quantile(0, level, profile)
+
+    def marginal_effect(self, level: float) -> float:
+        """True difference of the marginal quantiles, by quadrature over the confounders."""
+        _check_level(level)
+        return self._marginal_quantile(1, level) - self._marginal_quantile(0, level)
+
+    def _marginal_quantile(self, arm: int, level: float) -> float:
+        from scipy.optimize import brentq
+
+        X, mass = _product_rule(self._laws)
+        conditional = self._quantile(arm, X, np.asarray(level, dtype=float))
+
+        def gap(y: float) -> float:
+            return float(mass @ self._survival(arm, X, np.asarray(y))) - (1 - level)
+
+        return float(brentq(gap, conditional.min() - 1, conditional.max() + 1, xtol=1e-12))
+
+
+def model(name: str | int) -> Model:
+    """One of the paper's designs: ``"1"``, ``"2"``, ``"3"`` or ``"2-text"``.
+
+    The paper's text and its parameter table give Model 2's two tail indices in opposite
+    order. ``"2"`` follows the table (control 0.5, treated 0.2), which reproduces the
+    published errors; ``"2-text"`` follows the text.
+    """
+    if str(name) not in _MODELS:
+        raise InputError(f"There is no simulation model {name!r}. {suggest(name, _MODELS)}")
+    return _MODELS[str(name)]
+
+
+def _check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"A level lies strictly between 0 and 1, such as 0.99; got {level}.")
+
+
+def _product_rule(laws: Sequence[_Confounder]) -> tuple[Floats, Floats]:
+    """Nodes (N, d) and masses (N,) that integrate over independent confounders."""
+    size = 200 if len(laws) <= 2 else 12
+    nodes, weights = zip(*(law.quadrature(size) for law in laws), strict=True)
+    X = np.column_stack([axis.ravel() for axis in np.meshgrid(*nodes)])
+    return X, np.prod([axis.ravel() for axis in np.meshgrid(*weights)], axis=0)
+
+
+def _quantile_1(arm: int, X: Floats, level: Floats) -> Floats:
+    return X.sum(axis=-1) + (1 + 0.9 * arm * X[..., 0]) * stdtrit(3, level)
+
+
+def _survival_1(arm: int, X: Floats, y: Floats) -> Floats:
+    return stdtr(3, (X.sum(axis=-1) - y) / (1 + 0.9 * arm * X[..., 0]))
+
+
+def _quantile_2(gammas: tuple[float, float], arm: int, X: Floats, level: Floats) -> Floats:
+    return (1 + arm) / 2 * X.sum(axis=-1) + (1 + 0.9 * X[..., 0]) * (1 - level) ** -gammas[arm]
+
+
+def _survival_2(gammas: tuple[float, float], arm: int, X: Floats, y: Floats) -> Floats:
+    noise = (y - (1 + arm) / 2 * X.sum(axis=-1)) / (1 + 0.9 * X[..., 0])
+    return np.maximum(noise, 1) ** (-1 / gammas[arm])
+
+
+_T3_DECILE = float(stdtrit(3, 0.9))
+
+
+def _quantile_3(arm: int, X: Floats, level: Floats) -> Floats:
+    noise = stdtrit(3, level)
+    return (1 + 0.9 * arm * np.maximum(np.abs(noise) - _T3_DECILE, 0)) * X[..., 0] + noise
+
+
+def _survival_3(arm: int, X: Floats, y: Floats) -> Floats:
+    centred, slope = y - X[..., 0], 0.9 * arm * X[..., 0]
+    body = np.clip(centred, -_T3_DECILE, _T3_DECILE)
+    return stdtr(3, -body - (centred - body) / (1 + np.sign(centred) * slope))
+
+
+def _model_2(name: str, gamma1: float, gamma0: float) -> Model:
+    return Model(
+        name,
+        ("x1", "x2", "x3", "x4", "x5"),
+        (0.8, 0.8, 0.8, 0.8, 1.0),
+        gamma1,
+        gamma0,
+        (*[_Confounder()] * 4, _Confounder(share=0.8)),
+        (0, -1.5, -1, -1, -1, -1),
+        partial(_quantile_2, (gamma0, gamma1)),
+        partial(_survival_2, (gamma0, gamma1)),
+    )
+
+
+_MODELS = {
+    "1": Model(
+        "1",
+        ("x1", "x2"),
+        (0.3, 1.0),
+        1 / 3,
+        1 / 3,
+        (_Confounder(), _Confounder(share=0.8)),
+        (0, -1.5, -1),
+        _quantile_1,
+        _survival_1,
+    ),
+    "2": _model_2("2", gamma1=0.2, gamma0=0.5),
+    "3": Model(
+        "3",
+        ("x1",),
+        (0.5,),
+        1 / 3,
+        1 / 3,
+        (_Confounder(power=2),),
+        (0.75, -1.5),
+        _quantile_3,
+        _survival_3,
+    ),
+    "2-text": _model_2("2-text", gamma1=0.5, gamma0=0.2),
+}
