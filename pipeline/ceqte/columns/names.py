@@ -1,0 +1,43 @@
+"""Finding the column that a person means."""
+
+import unicodedata
+from collections.abc import Hashable, Iterable
+from typing import TypeVar
+
+from ceqte.errors import InputError, listing, suggest
+
+Label = TypeVar("Label", bound=Hashable)
+
+
+def find_column(name: object, available: Iterable[Label]) -> Label:
+    """The label in `available` that `name` stands for.
+
+    An exact match wins. Otherwise letter case, stray spaces and the Unicode normal form are
+    ignored. A name that matches no label, or more than one, raises `InputError`.
+    """
+    labels = list(available)
+    matches = matching_columns(name, labels)
+    if not matches:
+        hint = suggest(name, map(str, labels)) if labels else "The data has no columns."
+        raise InputError(f"There is no column {name!r}. {hint}")
+    if len(matches) == 1:
+        return matches[0]
+    if len(set(matches)) == 1:
+        raise InputError(
+            f"{len(matches)} columns are named {matches[0]!r}. Rename or remove all but one."
+        )
+    raise InputError(f"{name!r} could mean any of {listing(matches)}. Spell the name exactly.")
+
+
+def matching_columns(name: object, labels: list[Label]) -> list[Label]:
+    """Every label that `name` could stand for: the exact matches, if there are any."""
+    wanted = loose_form(name)
+    return [label for label in labels if label == name] or [
+        label for label in labels if loose_form(label) == wanted
+    ]
+
+
+def loose_form(name: object) -> str:
+    """A name without the differences that people do not see or do not mean."""
+    text = unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(text.casefold().split())

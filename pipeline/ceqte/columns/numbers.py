@@ -1,0 +1,154 @@
+"""A column as numbers or as labels, whatever type it arrived in."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api import types
+
+from ceqte.arrays import Bools, Floats, Ints
+from ceqte.columns.spelling import MISSING_MARKERS, Mark, read_spellings, units_of
+from ceqte.errors import InputError, listing
+
+_NUMBER_TYPES = (int, float, Decimal, np.integer, np.floating, np.bool_)
+
+
+def as_numbers(series: pd.Series, name: object, decimal: Mark | None = None) -> pd.Series | None:
+    """The column as float64 with NaN for missing, or None if it holds text.
+
+    Booleans become 0 and 1. Text and factors that spell numbers (``$1,234.50``, ``1 234,5``)
+    are read as such. `decimal` is the decimal mark; without it the values must show which it is.
+
+    Raises
+    ------
+    InputError
+        If most of the column is numbers but some of it is not, or if it could be read two ways.
+        The message names a row by its index label.
+    """
+    if types.is_numeric_dtype(series.dtype) and not types.is_complex_dtype(series.dtype):
+        return series.astype("float64")
+    if series.dtype.kind in "mM":
+        return None
+    cells = _Cells.of(series)
+    values = _read(cells, name, decimal)
+    if values is None:
+        return None
+    return pd.Series(np.append(values, np.nan)[cells.codes], index=series.index, name=series.name)
+
+
+def as_text(series: pd.Series) -> pd.Series:
+    """The column as stripped labels, with missing markers as NA. The number 1.0 becomes "1"."""
+    cells = _Cells.of(series)
+    labels = cells.texts.take(pa.array(cells.codes, mask=cells.codes < 0))
+    return pd.Series(pd.array(labels, dtype="str"), index=series.index, name=series.name)
+
+
+def spell(value: object) -> str:
+    """One value as a label; whole numbers have no decimals."""
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """A column as its distinct texts, so that each is read once."""
+
+    texts: pa.Array
+    codes: Ints  # position in `texts` for each row; -1 where missing
+    exact: Floats  # for each text, its value if it arrived as a number, else NaN
+    rows: pd.Index
+
+    @classmethod
+    def of(cls, series: pd.Series) -> "_Cells":
+        try:
+            codes, distinct = pd.factorize(series)
+        except TypeError:  # lists or mappings in cells
+            codes, distinct = pd.factorize(series.astype("str"))
+        texts, exact = _texts_and_numbers(distinct)
+        markers = pa.array(list(MISSING_MARKERS))
+        present = ~_bools(pc.is_in(pc.utf8_lower(texts), markers))
+        renumbered = np.append(np.where(present, np.cumsum(present) - 1, -1), -1)
+        return cls(texts.filter(present), renumbered[codes], exact[present], series.index)
+
+    def share(self, chosen: Bools) -> float:
+        """The share of the rows, or of the distinct values, that are chosen: the larger."""
+        return max(chosen.mean(), chosen[self.codes[self.codes >= 0]].mean())
+
+    def first(self, chosen: Bools) -> tuple[int, str]:
+        """The first chosen text's position, and words that locate it."""
+        position = int(np.argmax(chosen))
+        row = self.rows[int(np.argmax(self.codes == position))]
+        return position, f"{self.texts[position].as_py()[:60]!r} in row {row}"
+
+
+def _texts_and_numbers(distinct: pd.Index) -> tuple[pa.Array, Floats]:
+    exact = np.full(len(distinct), np.nan)
+    if isinstance(distinct.dtype, pd.StringDtype):
+        texts = pa.table({"texts": distinct.array})["texts"].combine_chunks()
+    else:
+        values = distinct.tolist()
+        texts = pa.array([spell(value) for value in values], pa.large_string())
+        exact[:] = [v if isinstance(v, _NUMBER_TYPES) else np.nan for v in values]
+    return pc.utf8_trim_whitespace(texts), exact
+
+
+def _bools(flags: pa.Array) -> Bools:
+    return flags.to_numpy(zero_copy_only=False)
+
+
+def _read(cells: _Cells, name: object, decimal: Mark | None) -> Floats | None:
+    """The value of each distinct text, or None for a column of words."""
+    lower = pc.utf8_lower(cells.texts)
+    if _bools(pc.is_in(lower, pa.array(["true", "false"]))).all():
+        return _bools(pc.equal(lower, "true")).astype(np.float64)
+    point, comma = (
+        np.where(np.isnan(cells.exact), read_spellings(cells.texts, mark), cells.exact)
+        for mark in (".", ",")
+    )
+    is_word = np.isnan(point) & np.isnan(comma)
+    if cells.share(~is_word) <= 0.5:
+        return None
+    if is_word.any():
+        raise InputError(
+            f"Column {name!r} holds numbers, but also {cells.first(is_word)[1]}. Correct the "
+            "value, declare it under `missing`, or declare the column under `categorical`."
+        )
+    _check_units(cells, name)
+    return _choose_reading(cells, name, {".": point, ",": comma}, decimal)
+
+
+def _check_units(cells: _Cells, name: object) -> None:
+    units = set(units_of(cells.texts))
+    if len(units - {""}) > 1 or units == {"%", ""}:
+        signs = listing(sorted(units - {""})) + (" and plain numbers" if "" in units else "")
+        raise InputError(f"Column {name!r} mixes units: {signs}. Put all its values in one unit.")
+
+
+def _choose_reading(
+    cells: _Cells, name: object, readings: dict[Mark, Floats], decimal: Mark | None
+) -> Floats:
+    point, comma = readings["."], readings[","]
+    possible = [mark for mark, values in readings.items() if not np.isnan(values).any()]
+    if not possible:
+        raise InputError(
+            f"Column {name!r} mixes decimal marks: {cells.first(np.isnan(comma))[1]} has a decimal "
+            f"point, and {cells.first(np.isnan(point))[1]} a decimal comma. Use one throughout."
+        )
+    differ = point != comma
+    if len(possible) == 1 or not differ.any():
+        return readings[possible[0]]
+    if decimal is not None:
+        return readings[decimal]
+    # Nobody who writes "$1,234" means a dollar and a fraction.
+    if _bools(pc.match_substring_regex(cells.texts, r"^[^\d]*[$£] ?-?\d+,"))[differ].all():
+        return point
+    position, where = cells.first(differ)
+    raise InputError(
+        f"Column {name!r} could be read two ways: {where} is {spell(point[position])} with a "
+        f"decimal point and {spell(comma[position])} with a decimal comma. "
+        'Set `decimal` to "." or "," when the file is read.'
+    )

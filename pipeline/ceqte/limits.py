@@ -1,0 +1,21 @@
+"""How much input is accepted. Anything larger is refused before it can exhaust memory."""
+
+MAX_ROWS = 20_000_000
+# Columns that one study uses, counted after categories have become dummies.
+MAX_COLUMNS = 1_000
+MAX_PROFILES = 1_000
+MAX_LEVELS = 100
+MAX_VARIANTS = 200
+MAX_BOOTSTRAP = 100_000
+
+# Columns in a file, used or not: the most that Stata itself holds.
+MAX_FILE_COLUMNS = 120_000
+# Rows times columns loaded: 4 GB as float64.
+MAX_CELLS = 500_000_000
+# An Excel sheet is loaded whole, as is an R file, so these have lower limits.
+MAX_SHEET_CELLS = 30_000_000
+MAX_WHOLE_FILE_BYTES = 2 * 2**30
+# A file inside an archive, once unpacked; a download.
+MAX_UNPACKED_BYTES = 8 * 2**30
+MAX_DOWNLOAD_BYTES = 2 * 2**30
+MAX_STUDY_FILE_BYTES = 2**20
