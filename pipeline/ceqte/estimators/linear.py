@@ -1,0 +1,50 @@
+"""Small pieces of linear algebra shared by the estimators."""
+
+import numpy as np
+
+from ceqte.arrays import Floats
+
+_CHUNK_ROWS = 16_384
+# A column is dependent when the earlier ones leave this share of its sum of squares or less.
+_DEPENDENT = 1e-10
+
+
+def gram(X: Floats, weights: Floats) -> Floats:
+    """``X' diag(weights) X``, in chunks so that no copy of ``X`` is made."""
+    total = np.zeros((X.shape[1], X.shape[1]))
+    for start in range(0, len(X), _CHUNK_ROWS):
+        block = X[start : start + _CHUNK_ROWS]
+        total += (block.T * weights[start : start + _CHUNK_ROWS]) @ block
+    return total
+
+
+def standardised_design(columns: Floats) -> Floats:
+    """An intercept, then the columns with mean 0 and spread 1. A constant one becomes zeros."""
+    design = np.ones((len(columns), columns.shape[1] + 1), order="F")
+    for position, column in enumerate(columns.T, start=1):
+        varies = column.min() < column.max()
+        design[:, position] = (column - column.mean()) / column.std() if varies else 0.0
+    return design
+
+
+def dependencies(design: Floats) -> dict[int, list[int]]:
+    """Map each column that earlier ones determine to the earlier ones that do so."""
+    products = design.T @ design
+    free: list[int] = []
+    dependent = {}
+    for column in range(len(products)):
+        loadings = np.linalg.solve(products[np.ix_(free, free)], products[free, column])
+        unexplained = products[column, column] - products[column, free] @ loadings
+        if unexplained > _DEPENDENT * products[column, column]:
+            free.append(column)
+        else:
+            dependent[column] = [free[i] for i in np.flatnonzero(np.abs(loadings) > 1e-5)]
+    return dependent
+
+
+def matrix_root(covariance: Floats) -> Floats:
+    """A factor ``R`` with ``R R' = covariance``, accurate when the parameters' units differ."""
+    scale = np.sqrt(np.diag(covariance))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    return scale[:, None] * vectors * np.sqrt(values.clip(0))

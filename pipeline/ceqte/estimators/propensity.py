@@ -1,0 +1,158 @@
+"""Propensity models, and the inverse-probability weights that they give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from ceqte.arrays import Bools, Floats, Ints
+from ceqte.estimators.binary import LINKS, SeparationError, fit_binary
+from ceqte.estimators.calibration import calibrate, principal_scores
+from ceqte.estimators.linear import dependencies, standardised_design
+
+QUADRATIC = "logit_quadratic"
+PARAMETRIC = (*LINKS, QUADRATIC)
+ROWS_PER_TERM = 10
+_MAX_QUADRATIC_TERMS = 300
+_MAX_QUADRATIC_CELLS = 10**8
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A fitted propensity model.
+
+    Attributes
+    ----------
+    score : (n,) array
+        Probability of treatment. For multiply robust weights, the first candidate's.
+    inverse : (n,) array
+        Stands for one over the probability of the row's own arm.
+    candidates, separated : tuple of str
+        The multiply robust candidates that were used, and those that had no fit.
+    unmatched : int
+        Directions of the candidates that calibration had to give up, over both arms.
+    clipped : int
+        Rows whose probability was clipped.
+    """
+
+    score: Floats
+    inverse: Floats
+    candidates: tuple[str, ...] = ()
+    separated: tuple[str, ...] = ()
+    unmatched: int = 0
+    clipped: int = 0
+
+
+def from_scores(score: Floats, treated: Bools) -> Weighting:
+    """Plain inverse-probability weights."""
+    with np.errstate(divide="ignore"):
+        return Weighting(score, 1.0 / np.where(treated, score, 1.0 - score))
+
+
+def clip_weighting(weighting: Weighting, bound: float) -> Weighting:
+    """Hold each row's probability of its own arm within ``[bound, 1 - bound]``."""
+    inverse = weighting.inverse.clip(1 / (1 - bound), 1 / bound)
+    return replace(
+        weighting,
+        score=weighting.score.clip(bound, 1 - bound),
+        inverse=inverse,
+        clipped=int((inverse != weighting.inverse).sum()),
+    )
+
+
+def parametric_scores(X: Floats, treated: Bools, weights: Floats, model: str) -> Floats:
+    """Probabilities of treatment from one of ``PARAMETRIC``; ``X`` (n, p) has no intercept."""
+    design = standardised_design(X)
+    if model == QUADRATIC:
+        design, model = _with_second_order(design), "logit"
+    redundant = list(dependencies(design))
+    if redundant:
+        design = np.delete(design, redundant, axis=1)
+    return fit_binary(design, treated, weights, model)
+
+
+def _with_second_order(design: Floats) -> Floats:
+    pairs = list(combinations_with_replacement(range(design.shape[1]), 2))
+    expanded = np.empty((len(design), len(pairs)), order="F")
+    for position, (first, second) in enumerate(pairs):
+        np.multiply(design[:, first], design[:, second], out=expanded[:, position])
+    return expanded
+
+
+def default_candidates(columns: int, treated: Bools) -> tuple[str, ...]:
+    """The three links, and the second-order logit where the smaller arm can support it."""
+    terms = (columns + 1) * (columns + 2) // 2
+    smaller_arm = min(treated.sum(), (~treated).sum())
+    affordable = terms <= _MAX_QUADRATIC_TERMS and terms * len(treated) <= _MAX_QUADRATIC_CELLS
+    return PARAMETRIC if affordable and smaller_arm >= ROWS_PER_TERM * terms else tuple(LINKS)
+
+
+def multiply_robust(
+    X: Floats, treated: Bools, weights: Floats, candidates: Sequence[str] | None = None
+) -> Weighting:
+    """Weights that are consistent if any one candidate model is right.
+
+    Parameters
+    ----------
+    X : (n, p) array
+        Confounders, without an intercept.
+    treated : (n,) bool array
+    weights : (n,) array
+        Sampling weights.
+    candidates : sequence of str, optional
+        Names from ``PARAMETRIC``.
+    """
+    fitted: dict[str, Floats] = {}
+    failures: dict[str, SeparationError] = {}
+    for name in candidates or default_candidates(X.shape[1], treated):
+        try:
+            fitted[name] = parametric_scores(X, treated, weights, name)
+        except SeparationError as error:
+            failures[name] = error
+    if not fitted:
+        raise next(iter(failures.values()))
+    probabilities = np.column_stack(list(fitted.values()))
+    scores = principal_scores(probabilities, weights)
+    inverse, unmatched = np.empty(len(X)), 0
+    for in_arm in (treated, ~treated):
+        inverse[in_arm], rank = calibrate(scores, in_arm, weights)
+        unmatched += scores.shape[1] - rank
+    return Weighting(probabilities[:, 0].copy(), inverse, tuple(fitted), tuple(failures), unmatched)
+
+
+def cross_fitted_scores(
+    classifier: Any,
+    X: Floats,
+    treated: Bools,
+    weights: Floats | None,
+    groups: Ints | None,
+    folds: int,
+    seed: int,
+) -> Floats:
+    """Each row's probability of treatment from a classifier trained on the other folds.
+
+    Rows of one group stay in one fold. A classifier without a seed of its own gets ``seed``.
+    """
+    from sklearn.base import clone
+    from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, cross_val_predict
+
+    model = clone(classifier)
+    unseeded = [
+        name
+        for name, value in model.get_params().items()
+        if name.endswith("random_state") and value is None
+    ]
+    model.set_params(**dict.fromkeys(unseeded, seed))
+    splitter = StratifiedKFold if groups is None else StratifiedGroupKFold
+    last_step = f"{model.steps[-1][0]}__" if hasattr(model, "steps") else ""
+    return cross_val_predict(
+        model,
+        X,
+        treated.astype(int),
+        groups=groups,
+        cv=splitter(folds, shuffle=True, random_state=seed),
+        method="predict_proba",
+        params=None if weights is None else {f"{last_step}sample_weight": weights},
+    )[:, 1]

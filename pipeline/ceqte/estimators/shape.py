@@ -1,0 +1,31 @@
+"""A shift-invariant look at the tail's shape, for checking the model behind Hill's estimator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ceqte.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Shape:
+    estimate: float
+    std_error: float
+
+
+def kish_size(weights: Floats) -> float:
+    """Kish's effective sample size, ``sum(w)^2 / sum(w^2)``."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if len(weights) else 0.0
+
+
+def pareto_shape(excesses: Floats, weights: Floats) -> Shape:
+    """The generalised Pareto shape of positive excesses, by weighted profile likelihood.
+
+    With ``theta = shape / scale`` fixed, the best shape is the mean of ``log(1 + theta z)``.
+    """
+    shares = weights / weights.sum()
+    relative = excesses / excesses.max()
+    thetas = np.expm1(np.linspace(-4, np.log(50 / np.median(relative)), 120))
+    shapes = np.array([shares @ np.log1p(theta * relative) for theta in thetas])
+    best = float(shapes[np.nanargmax(np.log(thetas / shapes) - shapes)])
+    return Shape(best, (1 + max(best, 0.0)) / np.sqrt(kish_size(weights)))

@@ -1,0 +1,1 @@
+"""Reasons to doubt a result: found here, kept as data, and raised as warnings."""

@@ -1,0 +1,133 @@
+"""Checks of the profiles and levels that effects were asked for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ceqte.arrays import Bools, Floats
+from ceqte.estimators.effects import Effects
+from ceqte.fitting.diagnostics.record import Diagnostic
+from ceqte.fitting.model import Model
+from ceqte.fitting.options import ARMS
+from ceqte.fitting.profiles import describe_profile, profile_design
+from ceqte.warnings import BootstrapWarning, CrossingWarning, LevelWarning, ProfileWarning
+
+
+def check_cells(
+    model: Model, method: str, profiles: pd.DataFrame, levels: Floats, effects: Effects
+) -> Iterator[Diagnostic]:
+    """``levels`` and ``effects`` are those of the model's own upper tail."""
+    yield from _levels(model, method, levels)
+    if method != "MM":
+        yield from _outside(model, profiles)
+    for name, quantile, gamma in zip(
+        ARMS, (effects.q1, effects.q0), (effects.gamma1, effects.gamma0), strict=True
+    ):
+        yield from _undefined(model, method, name, profiles, np.isnan(quantile).any(axis=0))
+        rises = np.diff(quantile[np.argsort(levels)], axis=0)
+        falls = (rises < -1e-9 * np.abs(quantile).max(axis=0)).any(axis=0)
+        yield from _crossing(method, name, profiles, falls | (method == "HC") & (gamma[0] <= 0))
+    if effects.draws is not None:
+        yield from _failed_draws(effects.draws[np.isfinite(effects.estimate)])
+
+
+def _name_profiles(profiles: pd.DataFrame, flagged: Bools) -> str:
+    rows = np.flatnonzero(flagged)
+    names = [describe_profile({name: profiles[name][row] for name in profiles}) for row in rows[:3]]
+    more = f"; and {len(rows) - 3} more" if len(rows) > 3 else ""
+    return f"{len(rows)} of {len(profiles)} profiles ({'; '.join(names)}{more})"
+
+
+def _levels(model: Model, method: str, levels: Floats) -> Iterator[Diagnostic]:
+    def spelled(values: Floats) -> str:
+        return ", ".join(f"{value if model.sample.sign > 0 else 1 - value:.6g}" for value in values)
+
+    if method == "QR":
+        rows = min(len(arm.y) for arm in model.arms)
+        beyond = levels[rows * (1 - levels) < 1]
+        if len(beyond):
+            yield Diagnostic(
+                LevelWarning,
+                rows * (1 - beyond.max()),
+                f"Of an arm's {rows:,} rows, under one is expected past level {spelled(beyond)}.",
+                "QR cannot reach past the data, so it falls short of the quantile there.",
+                "Use a method that extrapolates, such as HM.",
+            )
+        return
+    if method == "adaptive":
+        lowest, remedy = model.adaptive.lowest_level, "Use the method QR for such levels."
+    else:
+        lowest = max(1 - arm.k_quantile / arm.n for arm in model.arms)
+        remedy = "Use the method QR for such levels, or raise k."
+    inside = levels[levels < lowest - 1e-12]
+    if len(inside):
+        yield Diagnostic(
+            LevelWarning,
+            inside.min(),
+            f"The level {spelled(inside)} is less extreme than the intermediate level "
+            f"{spelled(np.array([lowest]))} of {method}.",
+            "The tail model is then stretched into the body of the data, where it need not hold.",
+            remedy,
+        )
+
+
+def _outside(model: Model, profiles: pd.DataFrame) -> Iterator[Diagnostic]:
+    design = profile_design(model.modifiers, profiles)
+    outside = [
+        ((design < low) | (design > high)).any(axis=1)
+        for low, high in (arm.ranges for arm in model.arms)
+    ]
+    either = outside[0] | outside[1]
+    if either.any():
+        arms = " and the ".join(arm for arm, rows in zip(ARMS, outside, strict=True) if rows.any())
+        yield Diagnostic(
+            ProfileWarning,
+            either.sum(),
+            f"{_name_profiles(profiles, either)} lie outside the data of the {arms} arm.",
+            "Their effects rest on the linear model alone.",
+            "Choose values within the modifiers' ranges.",
+        )
+
+
+def _undefined(
+    model: Model, method: str, arm: str, profiles: pd.DataFrame, undefined: Bools
+) -> Iterator[Diagnostic]:
+    if undefined.any():
+        side = "positive" if model.sample.sign > 0 else "negative"
+        cause = (
+            "has no fit" if method == "adaptive" else f"has a fitted quantile that is not {side}"
+        )
+        yield Diagnostic(
+            ProfileWarning,
+            undefined.sum(),
+            f"The {arm} arm {cause} for {_name_profiles(profiles, undefined)}.",
+            f"{method} has no estimate there.",
+            "Choose profiles nearer the centre of the data, fewer modifiers or another k.",
+        )
+
+
+def _crossing(
+    method: str, arm: str, profiles: pd.DataFrame, crossed: Bools
+) -> Iterator[Diagnostic]:
+    if crossed.any():
+        effect = "HC's tail index is not positive" if method == "HC" else f"{method} is unreliable"
+        yield Diagnostic(
+            CrossingWarning,
+            crossed.sum(),
+            f"The {arm} arm's fitted quantiles cross for {_name_profiles(profiles, crossed)}.",
+            f"{effect} there, and those estimates should not be used.",
+            "Use HM, which cannot cross, or fewer modifiers.",
+        )
+
+
+def _failed_draws(draws: Floats) -> Iterator[Diagnostic]:
+    failed = int(np.isnan(draws).sum(axis=-1).max(initial=0))
+    if failed:
+        yield Diagnostic(
+            BootstrapWarning,
+            failed,
+            f"Up to {failed:,} of {draws.shape[-1]:,} bootstrap draws gave no estimate for a cell.",
+            "Its interval uses the other draws, and is left empty if they are fewer than half.",
+            "If many fail, merge rare categories, use fewer modifiers or raise k.",
+        )

@@ -1,0 +1,36 @@
+"""What a diagnostic says, and the forms that it is handed over in."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ceqte.warnings import CeqteWarning
+
+COLUMNS = ["warning", "value", "finding", "consequence", "remedy"]
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """``value`` is the number that set the check off; the texts are whole sentences."""
+
+    category: type[CeqteWarning]
+    value: float
+    finding: str
+    consequence: str
+    remedy: str
+
+    def as_dict(self) -> dict[str, object]:
+        fields = [self.category.__name__, float(self.value), self.finding, self.consequence]
+        return dict(zip(COLUMNS, [*fields, self.remedy], strict=True))
+
+
+def as_frame(diagnostics: Iterable[Diagnostic]) -> pd.DataFrame:
+    return pd.DataFrame([diagnostic.as_dict() for diagnostic in diagnostics], columns=COLUMNS)
+
+
+def warn(diagnostics: Iterable[Diagnostic], stacklevel: int) -> None:
+    for found in diagnostics:
+        message = f"{found.finding} {found.consequence} {found.remedy}"
+        warnings.warn(message, found.category, stacklevel=stacklevel + 1)

@@ -1,0 +1,168 @@
+"""Checks of each arm's tail: its size, ties, heaviness, influential rows and a common index."""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+
+from ceqte.arrays import Floats
+from ceqte.estimators.arm import Arm
+from ceqte.estimators.shape import Shape, kish_size, pareto_shape
+from ceqte.estimators.tail_index import marginal_hill
+from ceqte.fitting.diagnostics.record import Diagnostic
+from ceqte.fitting.model import Model
+from ceqte.fitting.options import ARMS
+from ceqte.fitting.variables import terms_of
+from ceqte.warnings import (
+    FewExceedancesWarning,
+    InfluentialRowWarning,
+    LightTailWarning,
+    TiesWarning,
+    VaryingIndexWarning,
+)
+
+_FEW_EXCEEDANCES = 10
+_TIED_SHARE = 0.15
+_INFLUENTIAL_CHANGE = 1 / 3
+_SMALL_INDEX, _TINY_INDEX = 0.15, 0.05
+# The shape checks need more rows than Hill's estimator, so they look deeper than k.
+_SHAPE_SHARE, _SHAPE_ROWS, _SHAPE_FEWEST = 0.2, 4000, 30
+
+
+def check_tails(model: Model) -> Iterator[Diagnostic]:
+    sample = model.sample
+    for name, arm, rows in zip(ARMS, model.arms, sample.arm_rows, strict=True):
+        yield from _few_exceedances(name, arm)
+        yield from _ties(name, arm, sample.sign)
+        for position, without in _influential_rows(arm):
+            yield Diagnostic(
+                InfluentialRowWarning,
+                without,
+                f"Row {sample.index[np.flatnonzero(rows)[position]]} (outcome "
+                f"{sample.sign * arm.y[position]:.6g}, weight {arm.weights[position]:.3g}) drives "
+                f"the {name} arm's tail index: {arm.gamma:.3f} with it, {without:.3f} without.",
+                "Every extrapolated effect hangs on this row.",
+                "Check it for an error; otherwise raise k, or bound the weights with `clip`.",
+            )
+        yield from _varying_index(name, arm, terms_of(model.modifiers))
+    yield from _light_tail(model.arms)
+
+
+def _few_exceedances(name: str, arm: Arm) -> Iterator[Diagnostic]:
+    needed = np.array([_FEW_EXCEEDANCES, max(_FEW_EXCEEDANCES, 2 * arm.X.shape[1])])
+    at = (arm.hill.effective / needed).argmin()
+    if arm.hill.effective[at] < needed[at]:
+        yield Diagnostic(
+            FewExceedancesWarning,
+            arm.hill.effective[at],
+            f"At k = {arm.hill.k[at]:,} the {name} arm has {arm.hill.exceedances[at]:,} "
+            f"exceedances, worth {arm.hill.effective[at]:.1f} after weighting, where "
+            f"{needed[at]} are wanted.",
+            "Its estimates are unstable and the intervals unreliable.",
+            "Raise this arm's k, or use fewer modifiers.",
+        )
+
+
+def _ties(name: str, arm: Arm, sign: float) -> Iterator[Diagnostic]:
+    values, counts = np.unique(arm.y[arm.y >= arm.hill.threshold[0]], return_counts=True)
+    rows = counts.sum()
+    capped = counts[-1] >= max(3, 0.01 * rows)
+    heaped = counts.max() >= max(5, _TIED_SHARE * rows)
+    banded = len(values) <= min(20, rows / 4)
+    if capped or heaped or banded:
+        at = -1 if capped else counts.argmax()
+        yield Diagnostic(
+            TiesWarning,
+            counts[at] / rows,
+            f"The {name} arm's tail looks {'top-coded' if capped else 'top-coded or banded'}: "
+            f"{counts[at]:,} of its {rows:,} rows equal {sign * values[at]:.10g}"
+            f"{', the most extreme value' if capped else ''}, and it has {len(values):,} "
+            "distinct values.",
+            "The tail index then reflects the coding, and effects beyond it mean little.",
+            "Use uncensored values, or raise k and keep to levels below the tied value.",
+        )
+
+
+def _influential_rows(arm: Arm) -> Iterator[tuple[int, float]]:
+    """The row whose removal moves HM most, and HM without it, if the move is large."""
+    threshold = arm.hill.threshold[0]
+    tail = np.flatnonzero(arm.y >= threshold)
+    weights = arm.weights[tail]
+    suspects = tail[[weights.argmax(), (weights * np.log(arm.y[tail] / threshold)).argmax()]]
+    without = {int(row): _gamma_without(arm, row) for row in set(suspects)}
+    row = max(without, key=lambda row: np.nan_to_num(abs(without[row] - arm.gamma)))
+    if abs(without[row] - arm.gamma) > _INFLUENTIAL_CHANGE * arm.gamma:
+        yield row, without[row]
+
+
+def _gamma_without(arm: Arm, row: int) -> float:
+    weights = np.delete(arm.weights, row)
+    weights *= arm.weights.sum() / weights.sum()
+    return float(marginal_hill(np.delete(arm.y, row), weights, arm.n, arm.k).gamma[0])
+
+
+def _shape_share(arm: Arm) -> float:
+    return min(_SHAPE_SHARE, _SHAPE_ROWS / len(arm.y))
+
+
+def _shape(excesses: Floats, weights: Floats) -> Shape | None:
+    enough = kish_size(weights) >= _SHAPE_FEWEST
+    return pareto_shape(excesses, weights) if enough else None
+
+
+def _light_tail(arms: tuple[Arm, Arm]) -> Iterator[Diagnostic]:
+    gammas = [arm.gamma for arm in arms]
+    findings = []
+    if max(gammas) < _SMALL_INDEX or min(gammas) < _TINY_INDEX:
+        text = f"The tail indices are small: {gammas[0]:.3f} treated, {gammas[1]:.3f} control."
+        findings.append((min(gammas), text))
+    for name, arm in zip(ARMS, arms, strict=True):
+        threshold = arm.hill_at([max(round(_shape_share(arm) * arm.n), 1)]).threshold[0]
+        above = arm.y > threshold
+        shape = _shape(arm.y[above] - threshold, arm.weights[above])
+        if shape and shape.estimate < min(_TINY_INDEX, arm.gamma - 3 * shape.std_error):
+            text = (
+                f"A generalised Pareto fit gives the {name} arm's tail the shape "
+                f"{shape.estimate:.2f}, against Hill's {arm.gamma:.2f}."
+            )
+            findings.append((shape.estimate, text))
+    if findings:
+        yield Diagnostic(
+            LightTailWarning,
+            findings[0][0],
+            " ".join(text for _, text in findings),
+            "The heavy-tail model is in doubt, and extrapolation may be far off.",
+            "If the outcome is a logarithm, use it in levels. Otherwise compare with the "
+            "methods QR and adaptive.",
+        )
+
+
+def _varying_index(name: str, arm: Arm, terms: list[str]) -> Iterator[Diagnostic]:
+    """Compare the shape in each term's low and high half.
+
+    Hill's estimator would not do: it moves with a mere shift, which the model allows.
+    """
+    if not terms or _shape_share(arm) * len(arm.y) < 2 * _SHAPE_FEWEST:
+        return
+    excesses = arm.y - arm.X @ arm.fit_at(np.array([1 - _shape_share(arm)]))[0]
+    above = np.flatnonzero(excesses > 1e-9 * np.abs(arm.y))
+    if len(above) == 0:
+        return
+    excesses, weights = excesses[above], arm.weights[above]
+    critical = NormalDist().inv_cdf(1 - 0.0025 / len(terms))
+    for term, column in zip(terms, arm.X[above, 1:].T, strict=True):
+        middle = np.median(column)
+        upper = column > middle if middle < column.max() else column == middle
+        high, low = (_shape(excesses[half], weights[half]) for half in (upper, ~upper))
+        if high is None or low is None:
+            continue
+        gap = abs(high.estimate - low.estimate)
+        if gap > max(0.2, critical * np.hypot(high.std_error, low.std_error)):
+            yield Diagnostic(
+                VaryingIndexWarning,
+                gap,
+                f"In the {name} arm the tail's shape is {high.estimate:.2f} where {term!r} is "
+                f"high and {low.estimate:.2f} where it is low.",
+                "The model gives all profiles one index, so HM is biased for both groups.",
+                "Compare with HC, or fit the two groups apart.",
+            )

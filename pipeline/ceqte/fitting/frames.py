@@ -1,0 +1,130 @@
+"""A model's numbers as tidy frames, in the outcome's own sign and units."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ceqte.arrays import Floats, Ints
+from ceqte.estimators.arm import Arm
+from ceqte.estimators.effects import Effects
+from ceqte.estimators.influence import cluster_totals, hill_score
+from ceqte.estimators.shape import kish_size
+from ceqte.estimators.tail_index import conditional_hill
+from ceqte.fitting.heterogeneity import Contrasts
+from ceqte.fitting.model import Model
+from ceqte.fitting.options import ARMS
+from ceqte.fitting.profiles import profile_design
+from ceqte.fitting.variables import terms_of
+
+_RESULT_COLUMNS = frozenset(
+    {"level", "method", "estimate", "std_error", "ci_low", "ci_high", "q1", "q0"}
+    | {"gamma1", "gamma0", "arm", "k", "gamma"}
+)
+_HILL_POINTS = 120
+
+
+def modifier_columns(names: Iterable[str]) -> list[str]:
+    """The modifiers' column names; one that a result column has already gets a suffix."""
+    return [f"{name} (modifier)" if name in _RESULT_COLUMNS else name for name in names]
+
+
+def _with_profiles(profiles: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """Put the profiles, repeated as often as needed, in front of the frame."""
+    repeated = profiles.iloc[np.arange(len(frame)) % len(profiles)].reset_index(drop=True)
+    return pd.concat([repeated.set_axis(modifier_columns(profiles), axis=1), frame], axis=1)
+
+
+def interval_frame(
+    cells: Effects | Contrasts, levels: list[float], method: str, sign: float
+) -> pd.DataFrame:
+    low, high = (cells.ci_low, cells.ci_high) if sign > 0 else (-cells.ci_high, -cells.ci_low)
+    return pd.DataFrame(
+        {
+            "level": np.repeat(levels, cells.estimate.shape[1]),
+            "method": method,
+            "estimate": sign * cells.estimate.ravel(),
+            "std_error": cells.std_error.ravel(),
+            "ci_low": low.ravel(),
+            "ci_high": high.ravel(),
+        }
+    )
+
+
+def effects_frame(
+    effects: Effects, profiles: pd.DataFrame, levels: list[float], method: str, sign: float
+) -> pd.DataFrame:
+    frame = interval_frame(effects, levels, method, sign).assign(
+        q1=sign * effects.q1.ravel(),
+        q0=sign * effects.q0.ravel(),
+        gamma1=effects.gamma1.ravel(),
+        gamma0=effects.gamma0.ravel(),
+    )
+    return _with_profiles(profiles, frame)
+
+
+def arms_frame(model: Model) -> pd.DataFrame:
+    rows = [
+        {
+            "arm": name,
+            "rows": len(arm.y),
+            "effective_rows": kish_size(arm.weights),
+            "k": arm.k,
+            "k_quantile": arm.k_quantile,
+            "threshold": model.sample.sign * arm.hill.threshold[0],
+            "exceedances": arm.hill.exceedances[0],
+            "effective_exceedances": arm.hill.effective[0],
+            "gamma": arm.gamma,
+            "std_error": _hill_error(arm, arm.hill.threshold[0], arm.gamma, arm.k, model),
+        }
+        for name, arm in zip(ARMS, model.arms, strict=True)
+    ]
+    return pd.DataFrame(rows)
+
+
+def _hill_error(arm: Arm, threshold: float, gamma: float, k: int, model: Model) -> float:
+    if not gamma > 0:
+        return np.nan
+    rows, score = hill_score(arm, threshold, gamma, k)
+    if arm.clusters is not None and model.sample.clusters is not None:
+        score = cluster_totals(score[:, None], arm.clusters[rows], model.sample.cluster_count)
+    return float(np.linalg.norm(score))
+
+
+def plot_range(arm: Arm) -> Ints:
+    """Values of ``k`` from above ``m`` to three times the arm's own, which is among them."""
+    deepest = max(min(3 * arm.k, arm.n // 2), arm.k)
+    return np.union1d(np.linspace(arm.m + 1, deepest, _HILL_POINTS).astype(np.int64), [arm.k])
+
+
+def hill_frame(model: Model, profiles: pd.DataFrame) -> pd.DataFrame:
+    design = profile_design(model.modifiers, profiles)
+    marginal, conditional = [], []
+    for name, arm in zip(ARMS, model.arms, strict=True):
+        ks = plot_range(arm)
+        curve = arm.hill_at(ks)
+        points = zip(curve.threshold, curve.gamma, ks, strict=True)
+        errors = [_hill_error(arm, *point, model) for point in points]
+        columns = {"arm": name, "k": ks, "method": "HM", "gamma": curve.gamma, "std_error": errors}
+        marginal.append(pd.DataFrame(columns))
+        gamma = conditional_hill(arm.path_to(ks[-1]) @ design.T, arm.m)[ks - arm.m]
+        columns = {"arm": name, "k": ks.repeat(len(design)), "method": "HC", "gamma": gamma.ravel()}
+        conditional.append(_with_profiles(profiles, pd.DataFrame(columns)))
+    frame = pd.concat([*marginal, *conditional], ignore_index=True)
+    return frame[[*modifier_columns(profiles), "arm", "k", "method", "gamma", "std_error"]]
+
+
+def coefficients_frame(model: Model, levels: Floats | None) -> pd.DataFrame:
+    """``levels`` are in the model's upper tail; None gives each arm's intermediate level."""
+    terms, sign = ["(intercept)", *terms_of(model.modifiers)], model.sample.sign
+    frames = []
+    for name, arm in zip(ARMS, model.arms, strict=True):
+        own = np.array([1 - arm.k_quantile / arm.n]) if levels is None else levels
+        columns = {
+            "arm": name,
+            "level": (own if sign > 0 else (1 - own).round(15)).repeat(len(terms)),
+            "term": terms * len(own),
+            "coefficient": sign * arm.fit_at(own).ravel(),
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,84 @@
+"""Contrasts between profiles: differences, slopes and a joint test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceqte.arrays import Floats
+from ceqte.estimators.effects import Effects, normal_interval
+from ceqte.fitting.bootstrap import percentile_summary
+from ceqte.fitting.profiles import checked_profiles, grid_values, reference_profile
+from ceqte.fitting.sample import Sample
+from ceqte.fitting.variables import Variable
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """C contrasts at L levels: ``spread`` is (L, C, r), the rest (L, C)."""
+
+    estimate: Floats
+    spread: Floats
+    ci_low: Floats
+    ci_high: Floats
+
+    @property
+    def std_error(self) -> Floats:
+        return np.linalg.norm(self.spread, axis=-1)
+
+    @property
+    def p_value(self) -> Floats:
+        """Two-sided, from the normal approximation."""
+        from scipy.special import ndtr
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return 2 * ndtr(-np.abs(self.estimate / self.std_error))
+
+
+def paired_contrasts(effects: Effects, distances: Floats, confidence: float) -> Contrasts:
+    """Profile ``2c``'s effect minus profile ``2c + 1``'s, divided by ``distances[c]``."""
+
+    def contrast(values: Floats) -> Floats:
+        return (values[:, 0::2] - values[:, 1::2]) / distances[:, None]
+
+    estimate = contrast(effects.estimate[..., None])[..., 0]
+    if effects.draws is not None:
+        return Contrasts(estimate, *percentile_summary(contrast(effects.draws), confidence))
+    spread = contrast(effects.spread)
+    return Contrasts(estimate, spread, *normal_interval(estimate, spread, confidence))
+
+
+def slope_pairs(sample: Sample, modifiers: Sequence[Variable]) -> tuple[pd.DataFrame, Floats]:
+    """For each term, two profiles that differ in it alone, and how far apart they are.
+
+    The other modifiers stay at the reference profile. A level of a category is set against its
+    base; a number spans its grid, or its range if the grid is a single value.
+    """
+    reference = reference_profile(sample, modifiers)
+    rows: list[dict[str, Any]] = []
+    distances = []
+    for variable in modifiers:
+        values = grid_values(sample, variable)
+        if len(values) == 1:
+            column = sample.X[:, variable.columns[0]]
+            values = [column.min(), column.max()]
+        for value in values[1:] if variable.levels else values[-1:]:
+            rows += [{**reference, variable.name: value}, {**reference, variable.name: values[0]}]
+            distances.append(1.0 if variable.levels else value - values[0])
+    return checked_profiles(sample, modifiers, rows), np.array(distances)
+
+
+def wald_test(contrasts: Contrasts) -> tuple[Floats, Floats]:
+    """The statistic and p-value, per level, of the hypothesis that every contrast is zero."""
+    from scipy.special import chdtrc
+
+    statistics = np.full(len(contrasts.estimate), np.nan)
+    for level, error in enumerate(contrasts.std_error):
+        if not (error > 0).all():
+            continue
+        unit, ratios = contrasts.spread[level] / error[:, None], contrasts.estimate[level] / error
+        if np.linalg.matrix_rank(unit, tol=1e-6) == len(ratios):
+            statistics[level] = ratios @ np.linalg.solve(unit @ unit.T, ratios)
+    return statistics, chdtrc(contrasts.estimate.shape[1], statistics)

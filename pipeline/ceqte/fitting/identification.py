@@ -1,0 +1,80 @@
+"""Refuse, before any fitting, a sample from which the effect cannot be told."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ceqte.arrays import Floats
+from ceqte.errors import InputError, listing
+from ceqte.estimators.linear import dependencies, standardised_design
+from ceqte.fitting.options import ARMS
+from ceqte.fitting.sample import Sample
+from ceqte.fitting.variables import Variable, columns_of, terms_of
+
+
+def check_sample(sample: Sample) -> None:
+    """The outcome varies, no confounder repeats others, and none gives the treatment away."""
+    if sample.y.min() == sample.y.max():
+        raise InputError(f"The outcome {sample.roles.outcome!r} never varies. Choose another.")
+    if sample.clusters is not None and any(
+        np.ptp(sample.clusters[rows]) == 0 for rows in sample.arm_rows
+    ):
+        raise InputError(
+            f"An arm lies within one cluster of {sample.roles.cluster!r}, which leaves no "
+            "variation for standard errors. Cluster on a finer unit."
+        )
+    for variable in sample.variables:
+        _check_both_arms(sample, variable)
+    terms = terms_of(sample.variables)
+    if len(terms) + 2 >= sample.n:
+        raise InputError(
+            f"There are {sample.n:,} complete rows for {len(terms):,} columns of confounders. "
+            "Use fewer confounders or more rows."
+        )
+    outcome = f"{sample.roles.outcome} (the outcome)"
+    _check_independent(np.column_stack([sample.X, sample.y]), [*terms, outcome], "the sample")
+
+
+def check_modifiers(sample: Sample, modifiers: Sequence[Variable]) -> None:
+    """Each arm can tell the modifiers' coefficients apart."""
+    X = sample.X[:, columns_of(modifiers)]
+    for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
+        _check_independent(X[rows], terms_of(modifiers), f"the {arm} arm")
+
+
+def _check_independent(X: Floats, terms: list[str], where: str) -> None:
+    for column, sources in dependencies(standardised_design(X)).items():
+        term, others = terms[column - 1], [terms[source - 1] for source in sources if source]
+        if not others:
+            raise InputError(f"The column {term!r} is constant in {where}. Remove it.")
+        raise InputError(
+            f"In {where}, the column {term!r} is determined by {listing(others)}: a repeated "
+            "column, or a full set of dummies. Remove one of them from the confounders."
+        )
+
+
+def _check_both_arms(sample: Sample, variable: Variable) -> None:
+    """Refuse a value of a category or a binary column that occurs in one arm only."""
+    X = sample.X[:, list(variable.columns)]
+    if variable.levels:
+        values, codes = list(variable.levels), (X @ np.arange(1, X.shape[1] + 1)).astype(int)
+    else:
+        low, high = X.min(), X.max()
+        if low == high or not ((low == X) | (high == X)).all():
+            return
+        values, codes = [f"{low:g}", f"{high:g}"], (X[:, 0] == high).astype(int)
+    counts = [np.bincount(codes[rows], minlength=len(values)) for rows in sample.arm_rows]
+    if not (counts[0] * counts[1]).any():
+        raise InputError(
+            f"The confounder {variable.name!r} determines the treatment "
+            f"{sample.roles.treatment!r}. Remove it from the confounders."
+        )
+    for own, other in ((0, 1), (1, 0)):
+        alone = [value for value, count in zip(values, counts[other], strict=True) if not count]
+        if alone:
+            constant = f", so it is constant in the {ARMS[other]} arm" if len(values) == 2 else ""
+            raise InputError(
+                f"The confounder {variable.name!r} is {listing(alone)} in {ARMS[own]} rows only"
+                f"{constant}. Those rows have no counterpart: filter them out, merge the "
+                "category with another, or remove the column."
+            )

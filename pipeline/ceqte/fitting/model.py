@@ -1,0 +1,45 @@
+"""Everything that a fit has settled, and the effects that follow from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from ceqte.arrays import Floats
+from ceqte.estimators.arm import Arm
+from ceqte.estimators.effects import Effects, paper_effects
+from ceqte.estimators.propensity import Weighting
+from ceqte.fitting.options import Propensity
+from ceqte.fitting.sample import Sample
+from ceqte.fitting.thresholds import design_of
+from ceqte.fitting.variables import Variable
+
+if TYPE_CHECKING:
+    from ceqte.estimators.adaptive import AdaptiveFit
+
+
+@dataclass(frozen=True)
+class Model:
+    """The state behind a ``Fit``. It works on the upper tail of ``sample.y``."""
+
+    sample: Sample
+    modifiers: tuple[Variable, ...]
+    propensity: Propensity
+    weighting: Weighting
+    arms: tuple[Arm, Arm]
+    seed: int
+
+    @cached_property
+    def adaptive(self) -> "AdaptiveFit":
+        from ceqte.estimators.adaptive import fit_adaptive
+
+        sample = self.sample
+        X = design_of(sample, self.modifiers)
+        return fit_adaptive(
+            X, sample.y, sample.treated, self.weighting.inverse, sample.sampling, sample.clusters
+        )
+
+    def effects(self, method: str, profiles: Floats, levels: Floats, confidence: float) -> Effects:
+        if method != "adaptive":
+            return paper_effects(self.arms, method, profiles, levels, confidence)
+        own = self.adaptive.effects(profiles, levels, confidence)
+        return Effects(own.q1, own.q0, own.gamma1, own.gamma0, own.spread, own.ci_low, own.ci_high)

@@ -1,0 +1,146 @@
+"""The option objects of ``fit`` and ``effects``, and checks of plain arguments."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from ceqte import limits
+from ceqte.errors import InputError, listing, suggest
+from ceqte.estimators.extrapolation import PAPER_METHODS
+from ceqte.estimators.propensity import PARAMETRIC
+
+ARMS = ("treated", "control")
+METHODS = (*PAPER_METHODS, "adaptive")
+CLASSIFIERS = ("random_forest", "gradient_boosting")
+MODELS = ("multiply_robust", *PARAMETRIC, *CLASSIFIERS)
+_PAPER_LEVELS = (0.99, 0.992, 0.995, 0.999)
+_MIN_DRAWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Propensity:
+    """How to estimate the probability of treatment.
+
+    Parameters
+    ----------
+    model : str, classifier or array
+        ``"multiply_robust"``, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"logit_quadratic"``,
+        ``"random_forest"``, ``"gradient_boosting"``, a scikit-learn classifier (cross-fitted),
+        or one score per row of the data.
+    candidates : sequence of str, optional
+        The parametric models behind ``"multiply_robust"``.
+    on : {"all", "selected"}
+        Fit on every confounder, or on the modifiers alone.
+    clip : float, optional
+        Hold probabilities within ``[clip, 1 - clip]``.
+    folds : int
+        Folds for cross-fitting a classifier.
+    """
+
+    model: Any = "multiply_robust"
+    candidates: Sequence[str] | None = None
+    on: str = "all"
+    clip: float | None = None
+    folds: int = 5
+
+    def __post_init__(self) -> None:
+        if isinstance(self.model, str):
+            one_of("propensity", self.model, MODELS)
+        elif hasattr(self.model, "fit") and not hasattr(self.model, "predict_proba"):
+            raise InputError(
+                f"The propensity model {type(self.model).__name__} gives no probabilities. "
+                "Use a classifier with predict_proba."
+            )
+        one_of("The propensity's `on`", self.on, ("all", "selected"))
+        whole_number("folds", self.folds, 2)
+        if self.clip is not None:
+            between("clip", self.clip, 0, 0.5)
+        if self.candidates is not None:
+            if self.name != "multiply_robust":
+                raise InputError(f"Candidates belong to 'multiply_robust', not to {self.name!r}.")
+            names = [one_of("candidate", name, PARAMETRIC) for name in as_list(self.candidates)]
+            if not names:
+                raise InputError(f"List at least one candidate from {listing(PARAMETRIC)}.")
+            object.__setattr__(self, "candidates", tuple(names))
+
+    @property
+    def supplied(self) -> bool:
+        """Whether ``model`` holds scores and there is nothing to fit."""
+        return not isinstance(self.model, str) and not hasattr(self.model, "predict_proba")
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.model, str):
+            return self.model
+        return "supplied scores" if self.supplied else type(self.model).__name__
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """How to run the bootstrap. Its seed is the fit's.
+
+    Parameters
+    ----------
+    draws : int
+    workers : int, optional
+        Processes on this machine; all cores by default. Results do not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on.
+    progress : bool
+        Show a progress bar on standard error.
+    """
+
+    draws: int = 1000
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        whole_number("The number of bootstrap draws", self.draws, _MIN_DRAWS, limits.MAX_BOOTSTRAP)
+        if self.workers is not None:
+            whole_number("workers", self.workers, 1)
+
+
+def as_list(values: Any) -> list[Any]:
+    """A single name or number as a list of one."""
+    return (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
+
+
+def one_of(what: str, value: object, choices: Sequence[str]) -> str:
+    for choice in choices:
+        if isinstance(value, str) and value.casefold() == choice.casefold():
+            return choice
+    raise InputError(f"{what} cannot be {value!r}. {suggest(value, choices)}")
+
+
+def whole_number(what: str, value: Any, lowest: int, highest: int | None = None) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not lowest <= value <= (highest or value):
+        allowed = f"from {lowest:,} to {highest:,}" if highest else f"of at least {lowest:,}"
+        raise InputError(f"{what} is {value!r}. Give a whole number {allowed}.")
+    return int(value)
+
+
+def between(what: str, value: Any, low: float, high: float) -> float:
+    if not isinstance(value, Real) or not low < float(value) < high:
+        raise InputError(f"{what} is {value!r}. Give a number strictly between {low} and {high}.")
+    return float(value)
+
+
+def checked_levels(levels: Any, tail: str) -> list[float]:
+    """The levels asked for, or the paper's four, on the side of the median that ``tail`` names."""
+    if levels is None:
+        return [level if tail == "upper" else round(1 - level, 3) for level in _PAPER_LEVELS]
+    checked = list(dict.fromkeys(between("A level", level, 0, 1) for level in as_list(levels)))
+    whole_number("The number of levels", len(checked), 1, limits.MAX_LEVELS)
+    for level in checked:
+        if level < 0.5 if tail == "upper" else level > 0.5:
+            other = "lower" if tail == "upper" else "upper"
+            raise InputError(
+                f"The level {level} lies in the {other} tail, but this fit is of the {tail} tail. "
+                f"Ask for {1 - level:g}, or set tail to {other!r}."
+            )
+    return checked

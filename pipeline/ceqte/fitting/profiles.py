@@ -1,0 +1,149 @@
+"""Profiles: the values of the modifiers at which effects are reported."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceqte import limits
+from ceqte.arrays import Floats
+from ceqte.columns.names import matching_columns
+from ceqte.columns.numbers import as_numbers, spell
+from ceqte.errors import InputError, listing, suggest
+from ceqte.fitting.options import between
+from ceqte.fitting.sample import Sample
+from ceqte.fitting.variables import Variable
+
+GRID_QUANTILES = (0.3, 0.5, 0.7)
+MAX_FULL_GRID = 36
+
+
+def grid_values(sample: Sample, variable: Variable) -> list[Any]:
+    """Every level of a category, both values of a binary column, three quantiles of another."""
+    if variable.levels:
+        return list(variable.levels)
+    column = sample.X[:, variable.columns[0]]
+    low, high = column.min(), column.max()
+    if ((column == low) | (column == high)).all():
+        return [low, high]
+    return list(np.unique(np.quantile(column, GRID_QUANTILES)))
+
+
+def reference_profile(sample: Sample, modifiers: Sequence[Variable]) -> dict[str, Any]:
+    """The commonest value of each category or binary column, and the median of the others."""
+    profile = {}
+    for variable in modifiers:
+        X = sample.X[:, list(variable.columns)]
+        if variable.levels:
+            counts = X.sum(axis=0)
+            profile[variable.name] = variable.levels[np.argmax([sample.n - counts.sum(), *counts])]
+        else:
+            median = np.median(X)
+            values = grid_values(sample, variable)
+            profile[variable.name] = min(values, key=lambda value: abs(value - median))
+    return profile
+
+
+def default_profiles(sample: Sample, modifiers: Sequence[Variable]) -> pd.DataFrame:
+    """The paper's grid; past ``MAX_FULL_GRID`` cells, one modifier at a time from the reference."""
+    values = {variable.name: grid_values(sample, variable) for variable in modifiers}
+    if prod(map(len, values.values())) <= MAX_FULL_GRID:
+        rows = [dict(zip(values, cell, strict=True)) for cell in product(*values.values())]
+    else:
+        reference = reference_profile(sample, modifiers)
+        rows = [reference] + [
+            {**reference, name: value}
+            for name, options in values.items()
+            for value in options
+            if value != reference[name]
+        ]
+    return checked_profiles(sample, modifiers, rows[: limits.MAX_PROFILES])
+
+
+def checked_profiles(sample: Sample, modifiers: Sequence[Variable], profiles: Any) -> pd.DataFrame:
+    """A frame with one column per modifier, from a frame, a mapping or a list of mappings."""
+    if isinstance(profiles, pd.Series | Mapping):
+        profiles = dict(profiles)
+        listed = any(np.ndim(value) for value in profiles.values())
+        profiles = profiles if listed else [profiles]
+    try:
+        frame = pd.DataFrame(profiles)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Give the profiles as a DataFrame, one row each ({error}).") from None
+    if not 1 <= len(frame) <= limits.MAX_PROFILES:
+        raise InputError(f"There are {len(frame):,} profiles. Give 1 to {limits.MAX_PROFILES:,}.")
+    labels = _column_labels(frame, [variable.name for variable in modifiers])
+    columns = {
+        variable.name: _values(sample, variable, frame[label].tolist())
+        for variable, label in zip(modifiers, labels, strict=True)
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+
+
+def _column_labels(frame: pd.DataFrame, names: list[str]) -> list[Any]:
+    matches = [matching_columns(name, list(frame.columns)) for name in names]
+    for label in frame.columns:
+        if not any(label in found for found in matches):
+            raise InputError(
+                f"The profiles set {label!r}, which is not a modifier, so the effect would not "
+                f"depend on it. List it under `modifiers`, or remove it. "
+                f"{suggest(label, names) if names else 'This fit has no modifiers.'}"
+            )
+    unset = [name for name, found in zip(names, matches, strict=True) if len(found) != 1]
+    if unset:
+        raise InputError(f"The profiles need exactly one column for {listing(unset)}. Add it.")
+    return [found[0] for found in matches]
+
+
+def _values(sample: Sample, variable: Variable, values: list[Any]) -> Any:
+    if variable.levels:
+        return [_level(variable, value) for value in values]
+    column = sample.X[:, variable.columns[0]]
+    resolved = [
+        np.quantile(column, between("A profile's quantile", value.get("quantile"), 0, 1))
+        if isinstance(value, Mapping)
+        else value
+        for value in values
+    ]
+    numbers = as_numbers(pd.Series(resolved), variable.name)
+    if numbers is None or not np.isfinite(numbers).all():
+        raise InputError(
+            f"The profiles give {variable.name!r} as {listing(values)}. Give a number in each."
+        )
+    whole = (numbers == numbers.round()).all() and numbers.abs().max() < 2**53
+    return numbers.to_numpy(dtype=np.int64 if whole else np.float64)
+
+
+def _level(variable: Variable, value: Any) -> str:
+    matches = matching_columns(spell(value), list(variable.levels))
+    if len(matches) != 1:
+        raise InputError(
+            f"A profile sets {variable.name!r} to {value!r}, which is not one of its categories. "
+            f"{suggest(value, variable.levels)}"
+        )
+    return matches[0]
+
+
+def profile_design(modifiers: Sequence[Variable], profiles: pd.DataFrame) -> Floats:
+    """Checked profiles as rows of the quantile model, (P, d)."""
+    columns: list[Any] = [np.ones(len(profiles))]
+    for variable in modifiers:
+        values = profiles[variable.name]
+        columns += [values == level for level in variable.levels[1:]] or [values]
+    return np.column_stack(columns).astype(np.float64)
+
+
+def describe_profile(profile: Mapping[Any, Any]) -> str:
+    """Such as ``ne18 = 1, abil = 2.43``."""
+    parts = [f"{name} = {short_value(value)}" for name, value in profile.items()]
+    return ", ".join(parts) or "all rows"
+
+
+def short_value(value: Any) -> str:
+    """A modifier's value to four significant digits, or all its whole digits."""
+    if isinstance(value, str):
+        return value
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,74 @@
+"""Confounders as columns of a design matrix: numbers as they are, categories as dummies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ceqte import limits
+from ceqte.arrays import Floats
+from ceqte.errors import InputError
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A confounder and its columns. A category's first level is the base and has none."""
+
+    name: str
+    columns: tuple[int, ...]
+    levels: tuple[str, ...] = ()
+
+    @property
+    def terms(self) -> list[str]:
+        """A name for each column."""
+        return [f"{self.name}[{level}]" for level in self.levels[1:]] or [self.name]
+
+
+def columns_of(variables: Sequence[Variable]) -> list[int]:
+    return [column for variable in variables for column in variable.columns]
+
+
+def terms_of(variables: Sequence[Variable]) -> list[str]:
+    return [term for variable in variables for term in variable.terms]
+
+
+def encode(columns: dict[str, pd.Series], rows: int) -> tuple[tuple[Variable, ...], Floats]:
+    """The variables and their (rows, p) matrix, from complete float or text columns."""
+    variables, width = [], 0
+    for name, column in columns.items():
+        levels = () if column.dtype == np.float64 else _levels(name, column)
+        count = max(len(levels) - 1, 1)
+        variables.append(Variable(name, tuple(range(width, width + count)), levels))
+        width += count
+    _check_size(width, rows)
+    X = np.empty((rows, width), order="F")
+    for variable, column in zip(variables, columns.values(), strict=True):
+        values = [column == level for level in variable.levels[1:]] or [column]
+        for position, value in zip(variable.columns, values, strict=True):
+            X[:, position] = value
+    return tuple(variables), X
+
+
+def _levels(name: str, column: pd.Series) -> tuple[str, ...]:
+    levels = list(column.unique())
+    if len(levels) == 1:
+        raise InputError(f"The confounder {name!r} is {levels[0]!r} in every row. Remove it.")
+    if len(levels) > min(limits.MAX_COLUMNS, len(column) / 2):
+        raise InputError(
+            f"The confounder {name!r} has {len(levels):,} categories in {len(column):,} rows, "
+            "like an identifier. Remove it, or merge its categories."
+        )
+    try:
+        return tuple(sorted(levels, key=float))
+    except ValueError:
+        return tuple(sorted(levels))
+
+
+def _check_size(width: int, rows: int) -> None:
+    if width > limits.MAX_COLUMNS or width * rows > limits.MAX_CELLS:
+        raise InputError(
+            f"The confounders make {width:,} columns of {rows:,} rows, counting dummies. The "
+            f"limits are {limits.MAX_COLUMNS:,} columns and {limits.MAX_CELLS:,} cells. Use fewer "
+            "confounders, or merge categories."
+        )

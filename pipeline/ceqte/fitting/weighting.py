@@ -1,0 +1,118 @@
+"""Fit the propensity model that the options name, and refuse weights that cannot be used."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ceqte.arrays import Bools, Floats, Ints
+from ceqte.errors import InputError, listing
+from ceqte.estimators import propensity as models
+from ceqte.estimators.binary import SeparationError
+from ceqte.estimators.propensity import Weighting
+from ceqte.fitting.options import Propensity
+from ceqte.fitting.sample import Sample
+from ceqte.fitting.variables import Variable, columns_of, terms_of
+
+_LARGEST_WEIGHT = 1e6
+_SMALLEST_SUPPLIED = 1e-10
+
+
+def propensity_variables(
+    sample: Sample, modifiers: Sequence[Variable], options: Propensity
+) -> Sequence[Variable]:
+    return modifiers if options.on == "selected" else sample.variables
+
+
+def fit_weighting(
+    sample: Sample, modifiers: Sequence[Variable], options: Propensity, seed: int
+) -> Weighting:
+    variables = propensity_variables(sample, modifiers, options)
+    X = sample.X if options.on == "all" else sample.X[:, columns_of(variables)]
+    if sample.scores is not None:
+        _check_supplied(sample, sample.scores, options.clip)
+    try:
+        weighting = weigh(
+            X, sample.treated, sample.sampling, sample.clusters, sample.scores, options, seed
+        )
+    except SeparationError as error:
+        terms = terms_of(variables)
+        culprits = [terms[column] for column in error.columns if column < len(terms)]
+        raise InputError(
+            f"The propensity model {options.name!r} has no fit: "
+            f"{listing(culprits) or 'second-order terms'} can predict the treatment "
+            f"{sample.roles.treatment!r} perfectly, for some rows or all. Remove a column that "
+            "defines or follows the treatment, or filter to the rows where the arms overlap."
+        ) from None
+    largest = weighting.inverse.argmax()
+    if weighting.inverse[largest] > _LARGEST_WEIGHT:
+        raise InputError(
+            f"Row {sample.index[largest]} has probability {1 / weighting.inverse[largest]:.2g} of "
+            "being in its own arm, so it would outweigh the rest. Use a smoother propensity "
+            "model, or bound the probabilities with `clip`, such as 0.01."
+        )
+    return weighting
+
+
+def weigh(
+    X: Floats,
+    treated: Bools,
+    sampling: Floats,
+    groups: Ints | None,
+    scores: Floats | None,
+    options: Propensity,
+    seed: int,
+) -> Weighting:
+    """The weighting for plain arrays, as the bootstrap needs it."""
+    if scores is None and options.name == "multiply_robust":
+        weighting = models.multiply_robust(X, treated, sampling, options.candidates)
+    else:
+        if scores is None:
+            scores = _fitted_scores(X, treated, sampling, groups, options, seed)
+        weighting = models.from_scores(scores, treated)
+    return weighting if options.clip is None else models.clip_weighting(weighting, options.clip)
+
+
+def _fitted_scores(
+    X: Floats, treated: Bools, sampling: Floats, groups: Ints | None, options: Propensity, seed: int
+) -> Floats:
+    if options.name in models.PARAMETRIC:
+        return models.parametric_scores(X, treated, sampling, options.name)
+    if X.shape[1] == 0:
+        return models.parametric_scores(X, treated, sampling, "logit")
+    weights = None if np.ptp(sampling) == 0 else sampling
+    classifier = _classifier(options.model)
+    try:
+        return models.cross_fitted_scores(
+            classifier, X, treated, weights, groups, options.folds, seed
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The classifier {options.name} could not be cross-fitted in {options.folds} folds: "
+            f"{error} Use fewer folds, or another model (one that takes sample_weight, if there "
+            "are sampling weights)."
+        ) from error
+
+
+def _classifier(model: Any) -> Any:
+    if not isinstance(model, str):
+        return model
+    from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+
+    # Large leaves and shallow trees: weights need smooth probabilities, not sharp classes.
+    if model == "random_forest":
+        return RandomForestClassifier(n_estimators=200, min_samples_leaf=20)
+    return HistGradientBoostingClassifier(max_depth=3, learning_rate=0.05)
+
+
+def _check_supplied(sample: Sample, scores: Floats, clip: float | None) -> None:
+    margins = np.minimum(scores, 1 - scores)
+    worst = margins.argmin()
+    where = f"The supplied propensity score of row {sample.index[worst]} is {scores[worst]:.12g}"
+    if margins[worst] < 0:
+        raise InputError(f"{where}. Give probabilities of treatment, between 0 and 1.")
+    if margins[worst] < _SMALLEST_SUPPLIED and clip is None:
+        raise InputError(
+            f"{where}, which rules one arm out. Filter such rows, or bound the scores with "
+            "`clip`, such as 0.01."
+        )

@@ -1,0 +1,56 @@
+"""Run independent tasks on this machine's cores or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from ceqte.errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def run_tasks(
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[Result]:
+    """Yield ``function(task)`` for each task, in order.
+
+    ``workers=None`` uses every core. ``scheduler`` is the address of a Dask scheduler.
+    """
+    with _backend(scheduler):
+        parallel = Parallel(n_jobs=-1 if scheduler else workers or -1, return_as="generator")
+        yield from parallel(delayed(_on_one_thread)(function, task) for task in tasks)
+
+
+def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
+    # Threaded BLAS sums in another order, so results would depend on the number of workers.
+    with threadpool_limits(1):
+        return function(task)
+
+
+@contextmanager
+def _backend(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. Install it with: pip install ".[dask]" in the ceqte folder.'
+        ) from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with "
+            "`dask scheduler`, or leave the address out to use this machine's cores."
+        ) from None
+    with client, parallel_config(backend="dask"):
+        yield
