@@ -20,11 +20,10 @@ _MAX_PATH_LEVELS = 200
 def scores(arm: Arm, method: str) -> Floats:
     """Influence of each row on the method's parameters, (n_j, r). Columns match ``gradient``."""
     if method == "MM":
-        above = _exceeds(arm.y - arm.marginal_quantile, abs(arm.marginal_quantile), 1)
+        above = _above(arm, arm.X[:, :1], np.array([arm.marginal_quantile]), arm.k_quantile)
         return np.column_stack([_share_score(arm, above, arm.k_quantile), _index_score(arm)])
-    start = _coefficient_scores(
-        arm, arm.coefficients, _share_score(arm, _above(arm, arm.coefficients), arm.k_quantile)
-    )
+    above = _above(arm, arm.X, arm.coefficients, arm.k_quantile)
+    start = _coefficient_scores(arm, arm.coefficients, _share_score(arm, above, arm.k_quantile))
     if method == "HM":
         return np.column_stack([start, _index_score(arm)])
     return np.column_stack([start, _coefficient_scores(arm, arm.path[-1], _path_score(arm))])
@@ -60,15 +59,20 @@ def _index_score(arm: Arm) -> Floats:
     return score
 
 
-def _exceeds(residuals: Floats, size: float, coefficients: int) -> Floats:
-    """1 above the fit. The rows that it passes through count too: it was pulled onto them."""
-    on_fit = np.abs(residuals) <= 1e-9 * size
-    return np.where(on_fit, min(1.0, coefficients / max(on_fit.sum(), 1)), residuals > 0)
+def _above(arm: Arm, X: Floats, coefficients: Floats, k: int) -> Floats:
+    """1 for rows above the fit at level ``1 - k/n`` and 0 for rows below it.
 
-
-def _above(arm: Arm, coefficients: Floats) -> Floats:
-    fitted = arm.X @ coefficients
-    return _exceeds(arm.y - fitted, np.abs(fitted).max(), len(coefficients))
+    A row on the fit counts as an exceedance with the probability that balances the first-order
+    condition (its rank score). The root of that adds the right amount to a sum of squares.
+    """
+    fitted = X @ coefficients
+    on_fit = np.abs(arm.y - fitted) <= 1e-9 * np.abs(fitted).max()
+    above = ((arm.y > fitted) & ~on_fit).astype(float)
+    unit = np.abs(X).max(axis=0)
+    shortfall = (arm.weights * (k / arm.n - above)) @ X / unit
+    pull = X[on_fit] * arm.weights[on_fit, None] / unit
+    above[on_fit] = np.sqrt(np.linalg.lstsq(pull.T, shortfall)[0].clip(0, 1))
+    return above
 
 
 def _share_score(arm: Arm, above: Floats, k: int) -> Floats:
@@ -81,7 +85,7 @@ def _path_score(arm: Arm) -> Floats:
 
     Summing from ``m`` rather than 0 is what makes HC's variance exceed the paper's limit.
     """
-    at_k = _above(arm, arm.path[-1])
+    at_k = _above(arm, arm.X, arm.path[-1], arm.k)
     near = np.flatnonzero(at_k)
     X, y = arm.X[near], arm.y[near]
     ranks = np.arange(arm.m, arm.k + 1)
