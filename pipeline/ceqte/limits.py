@@ -17,5 +17,8 @@ MAX_SHEET_CELLS = 30_000_000
 MAX_WHOLE_FILE_BYTES = 2 * 2**30
 # A file inside an archive, once unpacked; a download.
 MAX_UNPACKED_BYTES = 8 * 2**30
+# Beyond the first size, contents may be at most so many times larger than their packed form.
+ALWAYS_UNPACKED_BYTES = 2**27
+MAX_PACKING_RATIO = 100
 MAX_DOWNLOAD_BYTES = 2 * 2**30
 MAX_STUDY_FILE_BYTES = 2**20

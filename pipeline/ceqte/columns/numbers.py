@@ -13,6 +13,7 @@ from ceqte.arrays import Bools, Floats, Ints
 from ceqte.columns.spelling import MISSING_MARKERS, Mark, read_spellings, units_of
 from ceqte.errors import InputError, listing
 
+_ALL_NUMBERS = ("integer", "floating", "mixed-integer-float", "empty")
 _NUMBER_TYPES = (int, float, Decimal, np.integer, np.floating, np.bool_)
 
 
@@ -30,6 +31,10 @@ def as_numbers(series: pd.Series, name: object, decimal: Mark | None = None) -> 
     """
     if types.is_numeric_dtype(series.dtype) and not types.is_complex_dtype(series.dtype):
         return series.astype("float64")
+    if series.dtype == object and types.infer_dtype(series) in _ALL_NUMBERS:
+        return pd.Series(
+            series.to_numpy(np.float64, na_value=np.nan), series.index, name=series.name
+        )
     if series.dtype.kind in "mM":
         return None
     cells = _Cells.of(series)
@@ -48,7 +53,7 @@ def as_text(series: pd.Series) -> pd.Series:
 
 def spell(value: object) -> str:
     """One value as a label; whole numbers have no decimals."""
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**53:
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 2**53:
         return str(int(value))
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 

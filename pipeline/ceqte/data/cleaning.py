@@ -1,0 +1,95 @@
+"""A loaded column made ready for use: missing codes applied, and numbers read as numbers."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from ceqte.columns.numbers import as_numbers, as_text, spell
+from ceqte.columns.spelling import Mark
+from ceqte.errors import InputError
+
+
+def without_codes(series: pd.Series, codes: Iterable[object]) -> pd.Series:
+    """The column with each of the missing codes replaced by NA."""
+    codes = list(codes)
+    if not codes:
+        return series
+    if not types.is_numeric_dtype(series.dtype):
+        return series.mask(
+            as_text(series).str.lower().isin([spell(c).strip().lower() for c in codes])
+        )
+    numbers = pd.to_numeric(pd.Series(codes, dtype=object), errors="coerce").dropna().tolist()
+    is_code = series.isin([*numbers, *map(single_precision, numbers)])
+    return series.mask(is_code) if is_code.any() else series
+
+
+def single_precision(number: float) -> float:
+    """What a fraction such as 99.9 becomes in a float32 column, which is Stata's default."""
+    if not abs(number) < 2**23:
+        return number
+    rounded = float(np.float32(number))
+    return number if rounded.is_integer() else rounded
+
+
+def as_measurements(series: pd.Series, name: str, decimal: Mark | None) -> pd.Series:
+    """Numbers if the column spells numbers, else labels; `InputError` if it is neither."""
+    if types.is_numeric_dtype(series.dtype):
+        return series.astype("float64") if types.is_float_dtype(series.dtype) else series
+    if series.dtype.kind in "mM":
+        return series
+    # A factor stays one even if its levels spell numbers: as a confounder it means categories.
+    is_factor = isinstance(series.dtype, pd.CategoricalDtype)
+    numbers = None if is_factor else as_numbers(series, name, decimal)
+    return as_labels(series) if numbers is None else numbers
+
+
+def as_codes(series: pd.Series, name: str, decimal: Mark | None) -> pd.Series:
+    """Categories or ids: numbers only if that merges none of them, as 1.1 and 1.10 would be."""
+    try:
+        numbers = as_measurements(series, name, decimal)
+    except InputError:
+        return as_labels(series)
+    if types.is_numeric_dtype(series.dtype):
+        return numbers
+    labels = as_labels(series)
+    return numbers if numbers.nunique() == labels.nunique() else labels
+
+
+def as_labels(series: pd.Series) -> pd.Series:
+    """Stripped text. A factor keeps the order of its levels."""
+    text = as_text(series)
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        return text
+    levels = as_text(series.cat.remove_unused_categories().cat.categories.to_series())
+    return text.astype(pd.CategoricalDtype(levels.dropna().unique()))
+
+
+def with_value_labels(series: pd.Series, value_labels: dict[str, str]) -> pd.Series:
+    """Codes as a factor of their labels, in the order of the codes.
+
+    Codes that share a label stay apart, as ``label (code)``; an unlabelled code stands for itself.
+    """
+    factor = series.astype("category").cat.remove_unused_categories()
+    codes = [spell(code) for code in factor.cat.categories]
+    labels = pd.Series([value_labels.get(code, code).strip() for code in codes], dtype="str")
+    # A label such as "NA" would otherwise be taken for a missing value later on.
+    unclear = labels.duplicated(keep=False) | as_text(labels).isna()
+    return factor.cat.rename_categories(
+        [
+            f"{label} ({code})".strip() if needs_code else label
+            for label, code, needs_code in zip(labels, codes, unclear, strict=True)
+        ]
+    )
+
+
+def ends_in_total(series: pd.Series) -> bool:
+    """Whether the last value is the sum of the others, as in a spreadsheet's row of totals."""
+    if len(series) < 6 or not types.is_numeric_dtype(series.dtype):
+        return False
+    values = series.to_numpy(np.float64, na_value=np.nan)
+    last, others = values[-1], values[:-1]
+    if not np.isfinite(last) or np.count_nonzero((others > 0) & (others < last / 2)) < 5:
+        return False
+    return bool(np.isclose(np.nansum(others), last, rtol=1e-6, atol=0))

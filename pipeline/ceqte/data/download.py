@@ -1,0 +1,96 @@
+"""Fetching a data file into the user's cache. This is the only code that uses the network."""
+
+import hashlib
+import http.client
+import os
+import tempfile
+import urllib.request
+from pathlib import Path
+from typing import IO
+
+import platformdirs
+
+from ceqte import limits
+from ceqte.errors import InputError
+
+_TIMEOUT_SECONDS = 30
+
+
+class DownloadError(InputError):
+    """The file did not arrive, or it is not the one expected."""
+
+
+def cached_path(url: str, file: str, git_blob: str | None) -> Path:
+    """Where a download is kept. Studies that name different files never share a folder."""
+    root = os.environ.get("CEQTE_CACHE") or platformdirs.user_cache_dir("ceqte")
+    folder = (
+        Path(root).expanduser().absolute()
+        / (git_blob or hashlib.sha256(url.encode()).hexdigest())[:16]
+    )
+    return folder / file
+
+
+def git_blob_id(path: Path) -> str:
+    """The id that git gives a file: the SHA-1 of ``blob <size>\\0`` and its bytes."""
+    start = hashlib.sha1(b"blob %d\0" % path.stat().st_size, usedforsecurity=False)
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, lambda: start).hexdigest()
+
+
+def fetch(url: str, target: Path, git_blob: str | None) -> None:
+    """Put the file at `target` unless it is there: whole and verified, or not at all."""
+    try:
+        if target.is_file() and git_blob in (None, git_blob_id(target)):
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".partial-") as folder:
+            partial = Path(folder) / target.name
+            with partial.open("wb") as file:
+                _receive(url, file, target.name)
+            _verify(partial, git_blob)
+            partial.replace(target)
+    except (DownloadError, OSError, ValueError, http.client.HTTPException) as error:
+        cause = error if hasattr(error, "code") else getattr(error, "reason", error)
+        raise DownloadError(f"Could not download {target.name} from {url}: {cause}.") from error
+
+
+def _opener() -> urllib.request.OpenerDirector:
+    """Speaks HTTP and HTTPS alone, so that no address or redirect can reach file: or ftp:."""
+    opener = urllib.request.OpenerDirector()
+    for handler in (
+        urllib.request.ProxyHandler,
+        urllib.request.UnknownHandler,
+        urllib.request.HTTPHandler,
+        urllib.request.HTTPSHandler,
+        urllib.request.HTTPDefaultErrorHandler,
+        urllib.request.HTTPRedirectHandler,
+        urllib.request.HTTPErrorProcessor,
+    ):
+        opener.add_handler(handler())
+    return opener
+
+
+def _receive(url: str, file: IO[bytes], name: str) -> None:
+    from tqdm import tqdm
+
+    with _opener().open(url, timeout=_TIMEOUT_SECONDS) as response:
+        expected = response.length
+        _check_size(expected or 0)
+        with tqdm(desc=name, total=expected, unit="B", unit_scale=True) as progress:
+            while block := response.read(2**16):
+                _check_size(file.tell() + len(block))
+                progress.update(file.write(block))
+    if expected is not None and file.tell() < expected:
+        raise DownloadError(f"the connection closed after {file.tell():,} of {expected:,} bytes")
+
+
+def _check_size(size: int) -> None:
+    if size > limits.MAX_DOWNLOAD_BYTES:
+        raise DownloadError(f"it is larger than the limit of {limits.MAX_DOWNLOAD_BYTES:,} bytes")
+
+
+def _verify(path: Path, git_blob: str | None) -> None:
+    if git_blob and (found := git_blob_id(path)) != git_blob:
+        raise DownloadError(
+            f"the server sent a different file (git blob id {found}, not {git_blob})"
+        )

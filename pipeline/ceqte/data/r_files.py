@@ -1,0 +1,146 @@
+"""RDS and RData files, parsed by the rdata package; R itself is not needed.
+
+Only the columns asked for are converted, so functions and models saved beside the data do no harm.
+"""
+
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectType, parse_data
+
+from ceqte import limits
+from ceqte.columns.numbers import spell
+from ceqte.data.source import Request, Source, check_shape, check_unpacked_size, choose
+
+_VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
+
+
+def open_r(request: Request) -> Source:
+    size = request.path.stat().st_size
+    check_unpacked_size(size, size, limits.MAX_WHOLE_FILE_BYTES)
+    reader = _Reader(request.options.encoding)
+    frame = reader.data_frame(request.path.read_bytes(), request.options.sheet)
+    names = [str(name) for name in reader.attribute(frame, "names")]
+    columns = [_resolved(column) for column in frame.value]
+    # Default row names are saved as the pair (NA, -rows).
+    row_names = reader.attribute(frame, "row.names")
+    rows = abs(row_names[1]) if row_names[:1] == [None] else len(row_names)
+
+    def load(positions: list[int], codes: Collection[int]) -> list[pd.Series]:
+        return [reader.series(columns[position], rows) for position in positions]
+
+    named = list(zip(names, columns, strict=True))
+    labels = {
+        name: text[0] for name, column in named if (text := reader.attribute(column, "label"))
+    }
+    value_labels = {name: found for name, column in named if (found := reader.value_labels(column))}
+    return Source(names, rows, load, labels, value_labels)
+
+
+class _Reader:
+    def __init__(self, encoding: str | None) -> None:
+        self._encoding = encoding
+
+    def data_frame(self, raw: bytes, wanted: str | None) -> RObject:
+        """The file's data frame: itself, or one among its saved objects or its list's items."""
+        with warnings.catch_warnings(action="ignore"):
+            parsed = parse_data(
+                raw,
+                altrep_constructor_dict=_BOUNDED_ALTREP,
+                extension=".rda" if raw.startswith(b"RD") else ".rds",
+            )
+        self._encoding = self._encoding or parsed.extra.encoding
+        root = parsed.object
+        if self._is_frame(root):
+            return root
+        objects = _pairs(root)
+        if root.info.type == RObjectType.VEC:
+            objects = dict(zip(self.attribute(root, "names"), root.value, strict=False))
+        frames = [name for name, item in objects.items() if self._is_frame(item)]
+        return objects[choose(wanted, frames, "data frame", "sheet")]
+
+    def series(self, column: RObject, rows: int) -> pd.Series:
+        """A column. A list or a matrix has no one value for a row, so it is all missing."""
+        if column.info.type not in _VECTORS or self.attribute(column, "dim")[1:] not in ([], [1]):
+            return pd.Series(np.nan, index=range(rows))
+        classes = self.attribute(column, "class")
+        if column.info.type == RObjectType.STR:
+            return pd.Series(self._values(column), dtype="str")
+        if "integer64" in classes:  # bit64 keeps integers in the bits of doubles
+            integers = np.asarray(column.value, np.float64).view(np.int64)
+            return pd.Series(integers, dtype="Int64").mask(integers == np.iinfo(np.int64).min)
+        numbers = pd.Series(np.ma.filled(column.value.astype(np.float64), np.nan))
+        if "factor" in classes:
+            return _factor(numbers, self.attribute(column, "levels"))
+        # haven keeps SPSS's user-missing codes in these two attributes.
+        low, high = self.attribute(column, "na_range") or (np.inf, -np.inf)
+        declared = numbers.isin(self.attribute(column, "na_values"))
+        return numbers.mask(declared | numbers.between(low, high))
+
+    def value_labels(self, column: RObject) -> dict[str, str]:
+        labels = _pairs(column.attributes).get("labels")
+        if labels is None:
+            return {}
+        pairs = zip(self._values(labels), self.attribute(labels, "names"), strict=False)
+        return {spell(code): str(label) for code, label in pairs}
+
+    def attribute(self, owner: RObject, name: str) -> list[Any]:
+        value = _pairs(owner.attributes).get(name)
+        return [] if value is None else self._values(value)
+
+    def _is_frame(self, item: RObject) -> bool:
+        return "data.frame" in self.attribute(item, "class")
+
+    def _values(self, vector: RObject) -> list[Any]:
+        if vector.info.type == RObjectType.STR:
+            return [self._text(item) for item in vector.value]
+        return vector.value.tolist() if vector.info.type in _VECTORS else []
+
+    def _text(self, item: RObject) -> str | None:
+        if item.value is None:
+            return None
+        try:
+            return item.value.decode()
+        except UnicodeDecodeError:
+            is_legacy = self._encoding and not self._encoding.lower().startswith(("utf", "ansi"))
+            return item.value.decode(self._encoding if is_legacy else "cp1252", errors="replace")
+
+
+def _factor(codes: pd.Series, levels: list[str | None]) -> pd.Series:
+    known = [level for level in dict.fromkeys(levels) if level is not None]
+    values = np.array([None, *levels], dtype=object)[codes.fillna(0).astype(int)]
+    return pd.Series(pd.Categorical(values, categories=known))
+
+
+def _resolved(item: RObject) -> RObject:
+    return item.referenced_object or item
+
+
+def _pairs(pairlist: RObject | None) -> dict[str, RObject]:
+    """R's linked list of tagged values, which holds attributes and a workspace's objects."""
+    pairs = {}
+    while pairlist is not None and pairlist.info.type == RObjectType.LIST:
+        value, rest = pairlist.value
+        if pairlist.tag is not None:
+            pairs[_resolved(pairlist.tag).value.value.decode(errors="replace")] = _resolved(value)
+        pairlist = rest
+    return pairs
+
+
+def _bounded_sequence(kind: bytes) -> Any:
+    """R saves 1:n in a few bytes, whatever n is."""
+
+    def construct(state: RObject) -> Any:
+        check_shape(int(state.value[0]), 1)
+        return DEFAULT_ALTREP_MAP[kind](state)
+
+    return construct
+
+
+_BOUNDED_ALTREP = {
+    **DEFAULT_ALTREP_MAP,
+    **{kind: _bounded_sequence(kind) for kind in (b"compact_intseq", b"compact_realseq")},
+}

@@ -1,0 +1,98 @@
+"""What every file format offers the reader, and the size checks that they share."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from ceqte import limits
+from ceqte.columns.names import matching_columns
+from ceqte.columns.spelling import Mark
+from ceqte.errors import InputError, listing, suggest
+
+NO_ROWS = "it has column names but no rows. Export it again."
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices that a file cannot always make for itself; `read_data` explains them."""
+
+    member: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Mark | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file to open."""
+
+    path: Path
+    options: Options
+    scratch: Path  # a folder that lasts until the columns have been loaded
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened file whose columns have not been loaded yet."""
+
+    names: list[str]
+    rows: int  # an upper bound
+    # Takes the positions to load, and those of them that hold codes and are best left as written.
+    load: Callable[[list[int], Collection[int]], list[pd.Series]]
+    labels: dict[str, str] = field(default_factory=dict)
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+
+
+class FileProblem(InputError):
+    """A fault of the file as a whole. The reader puts the file's name before the message."""
+
+
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a file with too many rows or columns."""
+    for count, most, what in [
+        (rows, limits.MAX_ROWS, "rows"),
+        (columns, limits.MAX_FILE_COLUMNS, "columns"),
+    ]:
+        if count > most:
+            raise FileProblem(
+                f"it has more than {most:,} {what}, which is the limit. Save a part of it."
+            )
+
+
+def check_unpacked_size(size: int, packed_size: int, most: int) -> None:
+    """Refuse contents that are too large, or that are packed far tighter than real data is."""
+    if size > most:
+        raise FileProblem(
+            f"it unpacks to more than {most / 2**30:g} GiB, the limit for this format. "
+            "Save it as Parquet or as plain CSV, or save a part of it."
+        )
+    if size > max(limits.ALWAYS_UNPACKED_BYTES, limits.MAX_PACKING_RATIO * packed_size):
+        raise FileProblem(
+            f"it unpacks to more than {limits.MAX_PACKING_RATIO} times its size, which is the "
+            "limit. If you trust it, unpack it yourself or save it as plain CSV."
+        )
+
+
+def choose(wanted: str | None, offered: list[str], what: str, option: str) -> str:
+    """The sheet, data frame or archived file that `option` names, or else the only one."""
+    if not offered:
+        raise FileProblem(f"it holds no {what}. Check that it is the right file.")
+    matches = offered if wanted is None else matching_columns(wanted, offered)
+    if not matches:
+        raise FileProblem(f"it has no {what} {wanted!r}. {suggest(wanted, offered)}")
+    if len(matches) > 1:
+        raise FileProblem(
+            f"it holds more than one {what}: {listing(matches)}. Name one with `{option}`."
+        )
+    return matches[0]
+
+
+def series_of(column: pa.ChunkedArray) -> pd.Series:
+    """An Arrow column in pandas. Long ids with gaps stay integers: floats would merge them."""
+    series = column.to_pandas()
+    if pa.types.is_integer(column.type) and column.null_count and series.abs().max() >= 2**53:
+        return column.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    return series

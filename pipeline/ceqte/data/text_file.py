@@ -1,0 +1,116 @@
+"""Any text file as UTF-8 without blank rows, measured before it is parsed."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ceqte.data.formats import SUPPORTED
+from ceqte.data.source import FileProblem, Request, check_shape
+
+MAX_LINE_BYTES = 2**24
+
+_BLOCK = 2**20
+_ROOM_FOR_TITLES = 100
+# A row of nothing but delimiters, as spreadsheets write an empty row. Ctrl-Z ends DOS files.
+_BLANK_ROW = re.compile(rb'\n(?:[,;\t| \x1a]|"")++\r?(?=\n|\Z)')
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+
+
+@dataclass(frozen=True)
+class TextFile:
+    path: Path
+    lines: int  # counted up to the last that is not empty
+    has_quotes: bool
+
+
+def plain_text(request: Request) -> TextFile:
+    """The file itself if it needs no change, else a cleaned copy with the same line numbers."""
+    encoding = _marked_encoding(request.path) or request.options.encoding
+    if encoding is None or codecs.lookup(encoding).name == "utf-8":
+        text = _measure(request.path, only_if_clean=True)
+        if text:
+            return text
+    copy = request.scratch / "clean.txt"
+    # Text that is not UTF-8 is nearly always from Western Windows. Digits are safe either way.
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            _rewrite(request.path, candidate, copy)
+        except UnicodeError:
+            continue
+        text = _measure(copy, only_if_clean=False)
+        assert text is not None
+        return text
+    raise FileProblem(
+        f"it is not {encoding or 'UTF-8 or Windows-1252'} text, or it is cut short. "
+        "Name its encoding with `encoding`, or save it as UTF-8."
+    )
+
+
+def _marked_encoding(path: Path) -> str | None:
+    with path.open("rb") as file:
+        start = file.read(1024)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in the zero byte beside every ASCII character.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if even or odd:
+        raise _not_text()
+    return None
+
+
+def _not_text() -> FileProblem:
+    return FileProblem(f"it is damaged, or in a format other than {SUPPORTED}. Export it again.")
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    """Blocks of whole lines, each but the first starting with the line feed before it."""
+    with path.open("rb") as file:
+        carried = b""
+        while block := file.read(_BLOCK):
+            block = carried + block + file.readline(MAX_LINE_BYTES)
+            carried = b"\n" if block.endswith(b"\n") else b""
+            yield block.removesuffix(carried)
+
+
+def _measure(path: Path, only_if_clean: bool) -> TextFile | None:
+    lines, trailing, has_quotes = 1, 0, False
+    for block in _blocks(path):
+        if only_if_clean and not _is_clean(block):
+            return None
+        if b"\0" in block:
+            raise _not_text()
+        lines += block.count(b"\n")
+        trailing = block[len(block.rstrip(b"\r\n")) :].count(b"\n")
+        has_quotes = has_quotes or b'"' in block
+        check_shape(lines - _ROOM_FOR_TITLES, 1)
+    return TextFile(path, lines - trailing, has_quotes)
+
+
+def _is_clean(block: bytes) -> bool:
+    try:
+        if not block.isascii():
+            block.decode()
+    except UnicodeDecodeError:
+        return False
+    lone_returns = b"\r" in block and block.count(b"\r") > block.count(b"\n") + 1
+    return not lone_returns and not _BLANK_ROW.search(block)
+
+
+def _rewrite(path: Path, encoding: str, copy: Path) -> None:
+    lines = 0
+    with path.open(encoding=encoding) as original, copy.open("wb") as file:
+        while block := original.read(_BLOCK) + original.readline(MAX_LINE_BYTES):
+            lines += block.count("\n")
+            check_shape(lines - _ROOM_FOR_TITLES, 1)
+            file.write(_BLANK_ROW.sub(b"\n", b"\n" + block.encode())[1:])

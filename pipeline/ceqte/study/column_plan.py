@@ -1,0 +1,79 @@
+"""Which column each name in a study means, settled before any data is loaded."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from ceqte.columns.names import find_column
+from ceqte.data.syntax import parse
+from ceqte.errors import InputError
+from ceqte.study.fields import Scores
+from ceqte.study.settings import Study
+
+
+@dataclass(frozen=True)
+class ColumnPlan:
+    """A "column" here is a name as the file or `derive` has it; the study may spell it loosely."""
+
+    to_load: list[str]
+    derive_inputs: dict[str, dict[str, str]]  # for each derived column: spelling -> column
+    filter_inputs: dict[str, str]  # spelling -> column
+    spellings: dict[str, str]  # column -> the study's first spelling, for columns with a role
+    labels: dict[str, str]  # column -> the study's label
+    treatment: str
+    categorical: set[str]
+    codes: set[str]  # categories and ids, which are not measurements
+
+    @classmethod
+    def of(cls, study: Study, in_file: list[str]) -> Self:
+        known, derive_inputs = list(in_file), {}
+        for name, text in study.derive.items():
+            derive_inputs[name] = _resolve("derive", parse(text).columns, known)
+            known = [*(other for other in known if other != name), name]
+        in_filters = [name for text in study.filter for name in parse(text).columns]
+        filter_inputs = _resolve("filter", in_filters, known)
+        roles = {key: _resolve(key, names, known) for key, names in _roles(study).items()}
+        spellings: dict[str, str] = {}
+        for name, column in (pair for found in roles.values() for pair in found.items()):
+            spellings.setdefault(column, name)
+        if isinstance(study.missing, dict):
+            _resolve("missing", study.missing, in_file)
+        labelled = _resolve("labels", study.labels, known)
+        used = [*spellings, *filter_inputs.values()]
+        return cls(
+            to_load=_needed_from_file(used, derive_inputs),
+            derive_inputs=derive_inputs,
+            filter_inputs=filter_inputs,
+            spellings=spellings,
+            labels={column: study.labels[name] for name, column in labelled.items()},
+            treatment=roles["treatment"][study.treatment],
+            categorical=set(roles["categorical"].values()),
+            codes={*roles["categorical"].values(), *roles["cluster"].values()},
+        )
+
+
+def _roles(study: Study) -> dict[str, list[str]]:
+    return {
+        "outcome": [study.outcome],
+        "treatment": [study.treatment],
+        "confounders": study.confounders,
+        "modifiers": [] if study.modifiers == "lasso" else study.modifiers,
+        "weights": [study.weights] if study.weights else [],
+        "cluster": [study.cluster] if study.cluster else [],
+        "propensity": [study.propensity.scores] if isinstance(study.propensity, Scores) else [],
+        "categorical": study.categorical,
+    }
+
+
+def _resolve(key: str, names: Iterable[str], known: list[str]) -> dict[str, str]:
+    try:
+        return {name: find_column(name, known) for name in names}
+    except InputError as error:
+        raise InputError(f"In `{key}`: {error}") from None
+
+
+def _needed_from_file(used: list[str], derive_inputs: dict[str, dict[str, str]]) -> list[str]:
+    """Walk back through the derivations, replacing each derived column by its inputs."""
+    for name, inputs in reversed(derive_inputs.items()):
+        used = [*(column for column in used if column != name), *inputs.values()]
+    return list(dict.fromkeys(used))
