@@ -1,0 +1,213 @@
+"""Have R recompute a study, and compare the two stage by stage."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ceqte.arrays import Floats
+from ceqte.estimators.effects import paper_effects
+from ceqte.estimators.extrapolation import PAPER_METHODS
+from ceqte.estimators.selection import Selection
+from ceqte.fitting.model import Model
+from ceqte.fitting.profiles import profile_design
+from ceqte.fitting.variables import terms_of
+from ceqte.rbridge import plan, stages
+from ceqte.rbridge.process import require_r
+from ceqte.rbridge.request import Request
+from ceqte.rbridge.stages import Stage, compare_fits, compare_values, without_numbers
+
+Values = Mapping[str, Floats]
+_LASSO_NAMES = {"lasso": "LASSO", "adaptive": "Adaptive LASSO"}
+
+
+@dataclass(frozen=True, eq=False)
+class CrossCheck:
+    """Python against R.
+
+    Attributes
+    ----------
+    agrees : bool
+        No stage disagrees, and R finished.
+    stages : DataFrame
+        ``stage, compared, difference, tolerance, verdict, note``. A verdict is "agrees",
+        "agrees (ties)", "not checked", "DISAGREES" or "FAILED" (R stopped).
+    coefficients : DataFrame
+        ``arm, level, term, python, r`` in the outcome's own sign; empty if R stopped.
+    notes : tuple of str
+        What was left unchecked or taken from Python, and where ties mattered.
+    versions : dict
+        Of R, quantreg and rpy2.
+    """
+
+    agrees: bool
+    stages: pd.DataFrame
+    coefficients: pd.DataFrame
+    notes: tuple[str, ...]
+    versions: dict[str, str]
+
+
+def cross_check(
+    model: Model,
+    selection: Selection | None,
+    profiles: pd.DataFrame,
+    levels: Sequence[float],
+    *,
+    selection_level: float = 0.95,
+) -> CrossCheck:
+    """Recompute the weights, the selection, the fits, the indices and the effects in R.
+
+    Parameters
+    ----------
+    selection : Selection or None
+        Made on ``model.sample`` at ``selection_level``, as ``ceqte.fit`` takes it.
+    profiles : DataFrame
+        Checked profiles.
+    levels : sequence of float
+        In the user's terms: below one half for the lower tail.
+
+    Raises
+    ------
+    RUnavailable
+        If R cannot be started with quantreg. An error after that is a failed check.
+    """
+    require_r()
+    design = profile_design(model.modifiers, profiles)
+    request = Request(model, selection, selection_level, design, plan.upper_levels(model, levels))
+    reply = request.send()
+    if reply.error is None:
+        rows, notes = list(_stages(request, reply.values)), _notes(request, reply.values)
+        coefficients = _coefficients(request, reply.values)
+    else:
+        notes = [f"R stopped before it finished: {reply.error}."]
+        rows = [without_numbers("Running R", stages.FAILED, notes[0])]
+        coefficients = pd.DataFrame(columns=["arm", "level", "term", "python", "r"])
+    agrees = not any(row.verdict in (stages.DISAGREES, stages.FAILED) for row in rows)
+    return CrossCheck(agrees, pd.DataFrame(rows), coefficients, tuple(notes), reply.versions)
+
+
+def _stages(request: Request, r: Values) -> Iterator[Stage]:
+    yield _weights(request.model, r["weights"])
+    yield from _selection(request, r)
+    for each in request.arms:
+        count, total = len(each.checked), len(each.levels)
+        yield compare_fits(
+            f"Quantile fits, {each.name}",
+            f"{each.fits[each.checked].size:,} coefficients of {count:,} fits",
+            r[f"{each.name}.apart"],
+            r[f"{each.name}.gap"],
+            f"A subset of the {total:,} fits." if count < total else "",
+        )
+    yield from _tails(request, r)
+
+
+def _weights(model: Model, r: Floats) -> Stage:
+    route = plan.propensity_route(model)
+    if route == "given_weights":
+        return without_numbers("Weights", stages.UNCHECKED, "Taken from Python.")
+    # The weights are held twice: for the tables, and in the arms for the fits.
+    python = np.tile(model.weighting.inverse * model.sample.sampling, (2, 1))
+    for rows, arm in zip(model.sample.arm_rows, model.arms, strict=True):
+        python[1, rows] = arm.weights
+    note = "From Python's propensity scores." if route == "given_scores" else ""
+    return compare_values("Weights", "weights", python, r, 0.0, note)
+
+
+def _selection(request: Request, r: Values) -> Iterator[Stage]:
+    if request.selection is None:
+        return
+    if not request.lasso_paths:
+        yield without_numbers("LASSO", stages.UNCHECKED, "Too large for R to repeat quickly.")
+        return
+    for name, path in request.lasso_paths.items():
+        compared = f"{path.coefficients.shape[1]:,} coefficients at the chosen penalty"
+        yield compare_fits(_LASSO_NAMES[name], compared, r[f"{name}.apart"], r[f"{name}.gap"])
+    groups = np.arange(len(request.model.sample.variables))
+    python, own = (np.isin(groups, kept) * 1.0 for kept in (request.selection.kept, r["kept"]))
+    yield compare_values("Selection", "confounders, kept or not", python, own, 1.0)
+
+
+def _tails(request: Request, r: Values) -> Iterator[Stage]:
+    arms, profiles = request.model.arms, request.profiles
+    thresholds = np.concatenate([arm.hill.threshold for arm in arms])
+    own = np.concatenate([r[f"{each.name}.threshold"] for each in request.arms])
+    yield compare_values("Thresholds", "marginal quantiles", thresholds, own, 0.0)
+    cells = {
+        field: r[field].reshape(len(PAPER_METHODS), len(request.levels), len(profiles))
+        for field in ("estimate", "q1", "q0", "gamma1", "gamma0")
+    }
+    hm, hc = np.stack([cells["gamma1"][:2, 0], cells["gamma0"][:2, 0]], axis=1)
+    yield compare_values("Tail index HM", "indices", [arm.gamma for arm in arms], hm[:, 0], 1.0)
+    python = [arm.conditional_gamma(profiles) for arm in arms]
+    yield compare_values("Tail index HC", "indices", python, hc, 1.0, _borrowed(request, r, "HC"))
+    fields = ("estimate", "q1", "q0")
+    for position, method in enumerate(PAPER_METHODS):
+        effects = paper_effects(arms, method, profiles, request.levels, None)
+        yield compare_values(
+            f"Effects {method}",
+            "effects and quantiles",
+            [getattr(effects, field) for field in fields],
+            np.array([cells[field][position] for field in fields]),
+            thresholds.max(),
+            _borrowed(request, r, method),
+        )
+
+
+def _borrowed(request: Request, r: Values, method: str) -> str:
+    """Say how many of the fits behind a method are Python's."""
+    tied = unchecked = 0
+    for each in request.arms:
+        start = len(each.arm.path)
+        used = {
+            "HM": each.checked == start,
+            "HC": each.checked <= start,
+            "QR": each.checked > start,
+        }
+        if method in used:
+            apart, gap = (r[f"{each.name}.{field}"][used[method]] for field in ("apart", "gap"))
+            tied += stages.count_ties(apart, gap)
+        if method == "HC":
+            unchecked += len(each.levels) - len(each.checked)
+    counts = {"that R proved to be other minimisers": tied, "that R did not repeat": unchecked}
+    parts = [f"{count:,} {kind}" for kind, count in counts.items() if count]
+    return f"R used fits from Python: {' and '.join(parts)}." if parts else ""
+
+
+def _notes(request: Request, r: Values) -> list[str]:
+    notes = plan.propensity_notes(request.model)
+    if request.selection is not None and not request.lasso_paths:
+        notes.append("The LASSO selection was not checked: R would take too long at this size.")
+    for each in request.arms:
+        if skipped := len(each.levels) - len(each.checked):
+            steps = len(each.arm.path)
+            notes.append(
+                f"In the {each.name} arm R fitted {steps - skipped:,} evenly spaced levels of the "
+                f"{steps:,} behind HC, and took the others from Python. It fitted every level "
+                "that HM and QR use."
+            )
+    gaps = [name.removesuffix(".gap") for name in r if name.endswith(".gap")]
+    if tied := sum(stages.count_ties(r[f"{name}.apart"], r[f"{name}.gap"]) for name in gaps):
+        notes.append(
+            f"Ties leave several minimisers, and R and Python chose different ones in {tied:,} of "
+            "the fits. There their objectives were compared and found equal, and R carried on from "
+            "Python's choice. Another minimiser would give other estimates, equally valid."
+        )
+    return notes
+
+
+def _coefficients(request: Request, r: Values) -> pd.DataFrame:
+    terms = ["(intercept)", *terms_of(request.model.modifiers)]
+    sign, frames = request.model.sample.sign, []
+    for each in request.arms:
+        levels, first = np.unique(each.levels[each.checked], return_index=True)
+        own = r[f"{each.name}.fits"].reshape(len(terms), -1).T
+        columns = {
+            "arm": each.name,
+            "level": (levels if sign > 0 else (1 - levels).round(15)).repeat(len(terms)),
+            "term": terms * len(levels),
+            "python": sign * each.fits[each.checked[first]].ravel(),
+            "r": sign * own[first].ravel(),
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,114 @@
+"""Write a folder from which R alone rebuilds the effect table."""
+
+import re
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceqte.estimators.extrapolation import PAPER_METHODS
+from ceqte.fitting.frames import modifier_columns
+from ceqte.fitting.model import Model
+from ceqte.fitting.sample import Sample
+from ceqte.fitting.variables import Variable
+from ceqte.rbridge import plan
+from ceqte.rbridge.literals import Factor, settings_source
+from ceqte.rbridge.process import ESTIMATOR, HERE
+
+_PREAMBLE = """\
+# The study's settings, read by rebuild.R. `modifiers` and the propensity's `columns` are positions
+# among the confounders' columns, where a category has a dummy for each label but the first.
+"""
+
+
+def export_for_r(
+    model: Model,
+    profiles: pd.DataFrame,
+    levels: Sequence[float],
+    methods: Sequence[str],
+    folder: str | Path,
+) -> None:
+    """Write sample.csv, settings.R and the scripts, for ``Rscript FOLDER/rebuild.R``.
+
+    No R is needed here. ``levels`` are in the user's terms, and ``profiles`` are checked ones.
+    The script writes its table to ceqte.csv beside itself.
+    """
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    columns = _sample_columns(model)
+    _write_csv(columns, folder / "sample.csv")
+    settings = _settings(model, profiles, levels, methods) | {"columns": list(columns)}
+    (folder / "settings.R").write_text(_PREAMBLE + settings_source(settings), encoding="ascii")
+    for script in (*ESTIMATOR, HERE / "rebuild.R"):
+        shutil.copyfile(script, folder / script.name)
+
+
+def _settings(
+    model: Model, profiles: pd.DataFrame, levels: Sequence[float], methods: Sequence[str]
+) -> dict[str, Any]:
+    notes = plan.propensity_notes(model) + [
+        f"The method {method} exists only in Python. The table has HM instead."
+        for method in methods
+        if method not in PAPER_METHODS
+    ]
+    return {
+        "tail": model.sample.roles.tail,
+        "levels": list(levels),
+        "methods": list(dict.fromkeys(m if m in PAPER_METHODS else "HM" for m in methods)),
+        **plan.study_settings(model),
+        "profile_names": modifier_columns(variable.name for variable in model.modifiers),
+        "profiles": tuple(_profile_values(variable, profiles) for variable in model.modifiers),
+        "categories": tuple(list(variable.levels) for variable in model.sample.variables),
+        "notes": notes,
+    }
+
+
+def _profile_values(variable: Variable, profiles: pd.DataFrame) -> Any:
+    values = profiles[variable.name].tolist()
+    return Factor(values, variable.levels) if variable.levels else values
+
+
+def _sample_columns(model: Model) -> dict[str, Any]:
+    """The outcome, the treatment, the confounders, then ours, in the order that R expects."""
+    sample, weighting = model.sample, model.weighting
+    columns = {
+        sample.roles.outcome: sample.sign * sample.y,
+        sample.roles.treatment: sample.treated.astype(np.int8),
+        **{variable.name: _values(sample, variable) for variable in sample.variables},
+    }
+    ours = {
+        "sampling_weight": sample.sampling,
+        "propensity": weighting.score,
+        "weight": weighting.inverse * sample.sampling,
+        **({} if sample.clusters is None else {"cluster": sample.clusters + 1}),
+    }
+    for name, values in ours.items():
+        while name in columns:
+            name += "_"
+        columns[name] = values
+    return columns
+
+
+def _values(sample: Sample, variable: Variable) -> Any:
+    """A number as it is; a category as its position among the labels, from 1."""
+    if not variable.levels:
+        return sample.X[:, variable.columns[0]]
+    return 1 + sample.X[:, list(variable.columns)] @ np.arange(1.0, len(variable.levels))
+
+
+def _write_csv(columns: dict[str, Any], path: Path) -> None:
+    """Arrow writes the shortest digits that read back exactly, many times faster than pandas."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    table = pa.table(list(columns.values()), names=[_heading(name) for name in columns])
+    with path.open("wb") as file:
+        csv.write_csv(table, file)
+
+
+def _heading(name: str) -> str:
+    """On one line, and with an apostrophe where a spreadsheet would see a formula."""
+    return re.sub(r"^(?=\s*[-=+@])", "'", re.sub(r"[\x00-\x1f]", " ", name))

@@ -1,0 +1,99 @@
+"""The settings that R is given, and how much of a large study it is asked to redo."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ceqte.arrays import Floats, Ints
+from ceqte.errors import listing
+from ceqte.estimators.arm import Arm
+from ceqte.estimators.propensity import PARAMETRIC, QUADRATIC
+from ceqte.fitting.model import Model
+from ceqte.fitting.options import ARMS
+from ceqte.fitting.variables import columns_of
+from ceqte.fitting.weighting import propensity_variables
+
+# The work allowed for each stage, in rough seconds of one core. It is counted from the sizes and
+# not from a clock, so that the same study is always checked in the same way.
+PROPENSITY_BUDGET = 20.0
+LASSO_BUDGET = 10.0
+PATH_BUDGET = 3.0
+_FEWEST_LEVELS = 5
+
+
+def study_settings(model: Model) -> dict[str, Any]:
+    """What estimator.R needs besides the data. Columns count from 1, after dummies are made."""
+    return {
+        "modifiers": [column + 1 for column in columns_of(model.modifiers)],
+        "k": {name: arm.k for name, arm in zip(ARMS, model.arms, strict=True)},
+        "k_quantile": {name: arm.k_quantile for name, arm in zip(ARMS, model.arms, strict=True)},
+        "m": model.arms[0].m,
+        "propensity": {
+            "model": propensity_route(model),
+            "candidates": list(model.weighting.candidates),
+            "columns": [column + 1 for column in _propensity_columns(model)],
+            "clip": model.propensity.clip,
+        },
+    }
+
+
+def propensity_route(model: Model) -> str:
+    """The model that R fits; or "given_scores" or "given_weights" when it takes Python's."""
+    name = model.propensity.name
+    if not isinstance(model.propensity.model, str) or name not in (*PARAMETRIC, "multiply_robust"):
+        return "given_scores"
+    width = len(_propensity_columns(model)) + 1
+    terms = [
+        width * (width + 1) // 2 if each == QUADRATIC else width
+        for each in model.weighting.candidates or [name]
+    ]
+    n = model.sample.n
+    work = sum(n * (1500 + 60 * p + 2 * p**2) + 10 * min(n, 20_000) * p**2 for p in terms) / 1e9
+    return name if work <= PROPENSITY_BUDGET else "given_weights"
+
+
+def propensity_notes(model: Model) -> list[str]:
+    """What R takes on trust about the weights."""
+    name, route = model.propensity.name, propensity_route(model)
+    if route == "given_scores":
+        return [f"R cannot fit the propensity model ({name}), so it took the scores from Python."]
+    if route == "given_weights":
+        return [
+            f"Refitting the propensity model ({name}) on {model.sample.n:,} rows would take R too "
+            "long, so it took the weights from Python."
+        ]
+    if model.weighting.separated:
+        left_out = listing(model.weighting.separated)
+        return [f"Python found no fit for the candidates {left_out}, and R did not try them."]
+    return []
+
+
+def lasso_is_affordable(model: Model) -> bool:
+    n, width = model.sample.X.shape
+    return _fit_work(n, width + 2) * 40 <= LASSO_BUDGET
+
+
+def upper_levels(model: Model, levels: Sequence[float]) -> Floats:
+    return np.array(levels) if model.sample.sign > 0 else 1 - np.array(levels)
+
+
+def fit_levels(arm: Arm, levels: Floats) -> Floats:
+    """HC's path, the intermediate level, then the levels that QR fits directly."""
+    return np.r_[1 - np.r_[arm.m : arm.k + 1, arm.k_quantile] / arm.n, levels]
+
+
+def checked_fits(arm: Arm, levels: Floats) -> Ints:
+    """Positions in ``fit_levels`` that R fits: all that HM and QR use, and HC's as work allows."""
+    steps = arm.k - arm.m + 1
+    count = max(int(PATH_BUDGET / _fit_work(*arm.X.shape)), _FEWEST_LEVELS)
+    path = np.linspace(0, steps - 1, min(count, steps)).round().astype(np.int64)
+    return np.r_[path, steps : steps + 1 + len(levels)]
+
+
+def _fit_work(rows: int, width: int) -> float:
+    return (rows * (150 + 12 * width) + 2e6 + 500 * width**3) / 1e9
+
+
+def _propensity_columns(model: Model) -> list[int]:
+    return columns_of(propensity_variables(model.sample, model.modifiers, model.propensity))

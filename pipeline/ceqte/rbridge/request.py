@@ -1,0 +1,101 @@
+"""One cross-check's inputs, in the form that crosscheck.R reads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ceqte.arrays import Floats, Ints
+from ceqte.estimators.arm import Arm
+from ceqte.estimators.selection import PenaltyPath, Selection
+from ceqte.fitting.model import Model
+from ceqte.fitting.options import ARMS
+from ceqte.rbridge import plan
+from ceqte.rbridge.literals import settings_source
+from ceqte.rbridge.process import Reply, run_r
+from ceqte.rbridge.stages import NEAR_ZERO, TOLERANCE
+
+
+@dataclass(frozen=True)
+class ArmFits:
+    """Python's fits, (F, d), at ``levels`` (F,), and the positions of those that R repeats."""
+
+    name: str
+    arm: Arm
+    levels: Floats
+    fits: Floats
+    checked: Ints
+
+
+@dataclass(frozen=True)
+class Request:
+    """``profiles`` (P, d) are design rows, and ``levels`` (L,) are in the upper tail."""
+
+    model: Model
+    selection: Selection | None
+    selection_level: float
+    profiles: Floats
+    levels: Floats
+
+    @cached_property
+    def arms(self) -> list[ArmFits]:
+        return [
+            ArmFits(
+                name,
+                arm,
+                plan.fit_levels(arm, self.levels),
+                np.vstack([arm.path, arm.coefficients, arm.fit_at(self.levels)]),
+                plan.checked_fits(arm, self.levels),
+            )
+            for name, arm in zip(ARMS, self.model.arms, strict=True)
+        ]
+
+    @cached_property
+    def lasso_paths(self) -> dict[str, PenaltyPath]:
+        """The selection's stages that R repeats."""
+        if self.selection is None or not plan.lasso_is_affordable(self.model):
+            return {}
+        paths = {"lasso": self.selection.lasso, "adaptive": self.selection.adaptive}
+        return {name: path for name, path in paths.items() if path is not None}
+
+    def send(self) -> Reply:
+        # Many times what a sound R needs; the limit is there to end a hang.
+        seconds = 180 + 2e-4 * self.model.sample.n * (1 + len(self.levels) / 10)
+        return run_r(settings_source(self._settings()), self._data() | self._claims(), seconds)
+
+    def _settings(self) -> dict[str, Any]:
+        variables = self.model.sample.variables
+        penalties = {name: path.penalties[path.best] for name, path in self.lasso_paths.items()}
+        return plan.study_settings(self.model) | {
+            "levels": list(self.levels),
+            "selection_level": self.selection_level,
+            "penalties": penalties or None,
+            "groups": [group for group, each in enumerate(variables) for _ in each.columns],
+            "tolerance": TOLERANCE,
+            "near_zero": NEAR_ZERO,
+        }
+
+    def _data(self) -> dict[str, ArrayLike]:
+        sample, weighting = self.model.sample, self.model.weighting
+        given = {"given_scores": weighting.score, "given_weights": weighting.inverse}
+        return {
+            "y": sample.y,
+            "x": sample.X,
+            "treatment": sample.treated,
+            "sampling": sample.sampling,
+            "profiles": self.profiles,
+            "given": given.get(plan.propensity_route(self.model), []),
+        }
+
+    def _claims(self) -> dict[str, ArrayLike]:
+        """Python's coefficients, for R to judge against its own."""
+        claims: dict[str, ArrayLike] = {}
+        for each in self.arms:
+            claims |= {each.name: each.fits, f"{each.name}.checked": each.checked + 1}
+        for name, path in self.lasso_paths.items():
+            coefficients = np.zeros(2 + self.model.sample.X.shape[1])
+            coefficients[np.r_[0, 1, 2 + path.columns]] = path.coefficients[path.best]
+            claims[name] = coefficients
+        return claims
