@@ -177,6 +177,6 @@ def _degrees_of_freedom(coef: Floats) -> int:
 def _bic(sample: _Sample, design: Floats, coef: Floats) -> float:
     n = len(sample.y)
     residuals = sample.y - design @ coef
-    loss = sample.shares @ (residuals * (sample.level - (residuals < 0)))
-    rounding = max(1e-13 * (sample.shares @ np.abs(sample.y)), np.finfo(float).tiny)
+    loss = float(sample.shares @ (residuals * (sample.level - (residuals < 0))))
+    rounding = max(1e-13 * float(sample.shares @ np.abs(sample.y)), 1e-300)
     return float(np.log(max(loss, rounding)) + _degrees_of_freedom(coef) * np.log(n) / (2 * n))

@@ -3,7 +3,6 @@
 from ceqte.arrays import Floats
 from ceqte.solver.compiling import compiled
 from ceqte.solver.state import (
-    ROUNDING,
     VACANT,
     Problem,
     Vertex,
@@ -12,6 +11,9 @@ from ceqte.solver.state import (
     copy_into,
     dot,
 )
+
+# A proof of optimality that allows a relative error above this proves nothing.
+_BLUR = 1e-6
 
 
 @compiled
@@ -52,7 +54,7 @@ def _eliminate(table: Floats) -> None:
 
 
 @compiled
-def find_plane(problem: Problem, vertex: Vertex, table: Floats) -> None:
+def find_plane(problem: Problem, vertex: Vertex, rounding: float, table: Floats) -> None:
     """Solve for the coefficients, refine them once, and bound their rounding error."""
     basis, coef, error = vertex.basis, vertex.coef, vertex.error
     p = len(basis)
@@ -76,4 +78,14 @@ def find_plane(problem: Problem, vertex: Vertex, table: Floats) -> None:
             size = absolute_dot(problem.X[basis[j]], coef)
             for k in range(p):
                 error[k] += size * abs(vertex.edges[j, k])
-    copy_into(error, error, ROUNDING)
+    copy_into(error, error, rounding)
+
+
+@compiled
+def is_sharp(problem: Problem, vertex: Vertex) -> bool:
+    """Whether the basis is far enough from singular to trust the plane and its dual values."""
+    scales, condition = problem.scales, 0.0
+    for j in range(len(scales)):
+        condition += problem.norms[vertex.basis[j]] * absolute_dot(scales, vertex.edges[j])
+    blur = absolute_dot(scales, vertex.error)
+    return 1e-16 * condition < _BLUR and blur <= _BLUR * absolute_dot(scales, vertex.coef)

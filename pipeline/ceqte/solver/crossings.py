@@ -70,7 +70,7 @@ def keep_nearest(found: Crossings, count: int, needed: float) -> tuple[int, bool
     """
     if count == 0:
         return count, False
-    low, high = count - count, count - 1
+    low, high = 0, count - 1
     total = 0.0
     for position in range(count):
         total += found.gains[position]

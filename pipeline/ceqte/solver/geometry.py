@@ -4,18 +4,24 @@ import numpy as np
 
 from ceqte.arrays import Floats
 from ceqte.errors import InputError, listing
-from ceqte.solver.compiling import compiled, entry_point
+from ceqte.solver.compiling import compiled, entry_point, frozen
 from ceqte.solver.state import accumulate
 
-# The share of a column's length left once the earlier columns are projected out.
+# Limits on the share of a column's length that the earlier columns leave unexplained.
 _STRAIGHT, _COLLINEAR = 0.02, 1e-11
 
 
 @entry_point
 def measure(
-    X: Floats, weights: Floats, metric: Floats, scales: Floats, norms: Floats, total: Floats
+    X: Floats,
+    weights: Floats,
+    metric: Floats,
+    scales: Floats,
+    norms: Floats,
+    sums: Floats,
+    whitened: Floats,
 ) -> float:
-    """Fill in the `metric`, `scales` and `norms` of a `Problem` and an `Objective`'s `total`.
+    """Fill in a `Problem`'s `metric`, `scales` and `norms`, and in `sums` an `Objective`'s total.
 
     On entry `metric` holds ``X.T @ X``. Returns the least share of any column that the earlier
     ones do not explain; if that is 0, nothing was filled in.
@@ -24,11 +30,6 @@ def measure(
     least = _factorise(metric, scales, n)
     if least == 0:
         return least
-    sums, whitened, reciprocals = np.empty((2, p + 1)), np.empty(p), np.empty(p)
-    for k in range(p + 1):
-        sums[0, k] = sums[1, k] = 0.0
-    for k in range(p):
-        reciprocals[k] = 1 / metric[k, k]
     for row in range(n):
         square = 0.0
         for k in range(p):
@@ -36,12 +37,10 @@ def measure(
             accumulate(sums, k, weights[row] * rest)
             for j in range(k):
                 rest -= metric[j, k] * whitened[j]
-            whitened[k] = rest * reciprocals[k]
+            whitened[k] = rest * (1 / metric[k, k])
             square += whitened[k] ** 2
         norms[row] = np.sqrt(square)
         sums[0, p] += weights[row] * norms[row]
-    for k in range(p + 1):
-        total[k] = sums[0, k] + sums[1, k]
     return least
 
 
@@ -68,10 +67,13 @@ class Design:
 
     def __init__(self, X: Floats, weights: Floats) -> None:
         n, p = X.shape
-        self.X, self.weights = X, weights
-        self.metric, self.scales = X.T @ X, np.empty(p)
-        self.norms, self.total = np.empty(n), np.empty(p + 1)
-        self.independence = measure(X, weights, self.metric, self.scales, self.norms, self.total)
+        self.X, self.weights = frozen(X), frozen(weights)
+        self.metric, self.scales, self.norms = X.T @ X, np.empty(p), np.empty(n)
+        sums = np.zeros((2, p + 1))
+        self.independence = measure(
+            self.X, self.weights, self.metric, self.scales, self.norms, sums, np.empty(p)
+        )
+        self.total: Floats = sums[0] + sums[1]
 
     @property
     def is_straight(self) -> bool:
@@ -83,13 +85,13 @@ def straighten(X: Floats, names: list[object]) -> tuple[Floats, Floats]:
 
     T is upper triangular with a unit diagonal, which leaves the tie-breaking rule as it was.
     """
+    # Block by block, to spare a copy of X.
     blocks = [np.linalg.qr(X[at : at + 8192], mode="r") for at in range(0, len(X), 8192)]
-    triangle = np.linalg.qr(np.vstack(blocks), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
     _require_full_rank(triangle, names)
-    transform = np.triu(np.linalg.inv(triangle / np.diag(triangle)[:, None]))
-    straight = np.empty_like(X)
-    for at in range(0, len(X), 8192):
-        straight[at : at + 8192] = _precise_product(X[at : at + 8192], transform)
+    transform = np.triu(np.linalg.inv(triangle / np.diag(triangle)[:, None])).copy()
+    straight = np.empty(X.shape)
+    _multiply_precisely(frozen(X), transform, straight, np.empty((2, len(names))))
     return straight, transform
 
 
@@ -110,27 +112,27 @@ def _require_full_rank(triangle: Floats, names: list[object]) -> None:
             )
 
 
-def _precise_product(X: Floats, transform: Floats) -> Floats:
+@entry_point
+def _multiply_precisely(X: Floats, transform: Floats, product: Floats, sums: Floats) -> None:
     """``X @ transform`` in twice the precision, so that cancellation does not break ties.
 
-    This is Dot2 of Ogita, Rump and Oishi: each product and sum keeps its own rounding error.
+    Each product and sum keeps its own rounding error, as in Dot2 of Ogita, Rump and Oishi.
     """
-    columns = np.ascontiguousarray(X.T)
-    total, lost = columns.copy(), np.zeros_like(columns)
-    for k in range(len(transform) - 1):
-        factors, before = transform[k, k + 1 :, None], total[k + 1 :]
-        (a, b), (c, d) = _halves(columns[k]), _halves(factors)
-        term = columns[k] * factors
-        after = before + term
-        taken = after - before
-        lost[k + 1 :] += (((a * c - term) + a * d) + b * c) + b * d
-        lost[k + 1 :] += (before - (after - taken)) + (term - taken)
-        total[k + 1 :] = after
-    return (total + lost).T
+    n, p = X.shape
+    for row in range(n):
+        for k in range(p):
+            sums[0, k], sums[1, k] = X[row, k], 0.0
+            for j in range(k):
+                (a, b), (c, d) = _halves(X[row, j]), _halves(transform[j, k])
+                term = X[row, j] * transform[j, k]
+                accumulate(sums, k, term)
+                sums[1, k] += (((a * c - term) + a * d) + b * c) + b * d
+            product[row, k] = sums[0, k] + sums[1, k]
 
 
-def _halves(values: Floats) -> tuple[Floats, Floats]:
+@compiled
+def _halves(value: float) -> tuple[float, float]:
     """Split into leading and trailing bits, whose products are exact."""
-    stretched = values * (2.0**27 + 1)
-    leading = stretched - (stretched - values)
-    return leading, values - leading
+    stretched = value * (2.0**27 + 1)
+    leading = stretched - (stretched - value)
+    return leading, value - leading

@@ -17,14 +17,13 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
         if array.dtype.kind in "cmM":
             raise TypeError(f"it has type {array.dtype}")
         if isinstance(values, np.ma.MaskedArray):
-            array = values.astype(np.float64).filled(np.nan)
+            array = np.where(np.ma.getmaskarray(values), np.nan, array)
         array = np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be an array of real numbers with none missing ({error})."
         ) from None
-    # numba would compile again for a read-only array.
-    return array if array.flags.carray else array.copy()
+    return array if array.flags.aligned else array.copy()
 
 
 def checked_levels(taus: ArrayLike) -> Floats:

@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ceqte.arrays import Floats, Ints
+from ceqte.arrays import Floats
 from ceqte.errors import InputError
 from ceqte.solver.geometry import Design, straighten
 from ceqte.solver.inputs import checked_levels, checked_rows
-from ceqte.solver.simplex import minimise
-from ceqte.solver.state import VACANT
+from ceqte.solver.simplex import Simplex
 
 # With more rows than this, a fit on every few rows gives the starting point.
 _PILOT_ROWS, _PILOT_STRIDE = 4000, 7
+# A subsample that misses a rare dummy is of no use.
+_PILOT_INDEPENDENCE = 1e-4
 
 
 def quantile_path(
@@ -47,6 +48,8 @@ def quantile_path(
 
     Notes
     -----
+    A coefficient smaller than its own rounding error is returned as exactly 0.
+
     Where several fits are optimal, the one that is lowest at the weighted mean row is returned
     (the limit from levels just below), then the one with the least last coefficient, and so on
     backwards. So the answer does not depend on the order of the rows or on the other levels, and
@@ -93,33 +96,36 @@ def upper_share(levels: Floats) -> Floats:
 
 
 def _upper_tail(design: Design, y: Floats, shares: Floats, lean: float) -> Floats:
-    start = pilot_fit(design, y, shares[0])
-    return solve(design, y, shares[:, None] * design.total, lean, vacant_basis(design), start)
+    """The fits that leave each of the falling `shares` of the weight above them."""
+    costs = shares[:, None] * design.total
+    starts, guesses = _pilot(design, y, shares)
+    simplex = Simplex(design, y, lean)
+    if not starts:
+        return simplex.minimise(costs)
+    runs = []
+    for guess, run in zip(guesses, np.split(costs, starts[1:]), strict=True):
+        simplex.jump(guess)
+        runs.append(simplex.minimise(run))
+    return np.concatenate(runs)
 
 
-def vacant_basis(design: Design) -> Ints:
-    return np.full(len(design.scales), VACANT, dtype=np.int64)
+def _pilot(design: Design, y: Floats, shares: Floats) -> tuple[list[int], Floats]:
+    """The positions where a fit on a subsample beats the previous fit as a start, and those fits.
 
-
-def pilot_fit(design: Design, y: Floats, share: float) -> Floats:
-    """A rough fit with `share` of the weight above it. It affects only the running time."""
-    if len(y) > _PILOT_ROWS:
-        X, weights = design.X[::_PILOT_STRIDE].copy(), design.weights[::_PILOT_STRIDE].copy()
-        sample, y = Design(X, weights), y[::_PILOT_STRIDE].copy()
-        if sample.independence > 1e-4:
-            return _upper_tail(sample, y, np.array([share]), 0.0)[0]
-    return np.zeros(len(design.scales))
-
-
-def solve(
-    design: Design, y: Floats, costs: Floats, lean: float, basis: Ints, start: Floats
-) -> Floats:
-    """The minimiser for each of `costs`; see `minimise`. Updates `basis` and `start`."""
-    solutions = np.empty((len(costs), len(basis)))
-    arrays = design.X, y, design.weights, design.norms, design.metric, design.scales
-    if not minimise(*arrays, costs, design.total, lean, basis, start, solutions):
-        raise ArithmeticError(
-            "Rounding kept the quantile regression from reaching a proved optimum. Look for "
-            "nearly collinear columns, or weights or values of wildly different sizes."
-        )
-    return solutions
+    They affect only the running time.
+    """
+    nothing: tuple[list[int], Floats] = [], shares[:0]
+    if len(y) <= _PILOT_ROWS:
+        return nothing
+    sample = Design(design.X[::_PILOT_STRIDE].copy(), design.weights[::_PILOT_STRIDE].copy())
+    if sample.independence < _PILOT_INDEPENDENCE:
+        return nothing
+    noise = np.sqrt(len(design.scales) * shares / len(sample.X))
+    starts = np.flatnonzero(-np.diff(shares, prepend=np.inf) > noise)
+    try:
+        guesses = _upper_tail(sample, y[::_PILOT_STRIDE].copy(), shares[starts], 0.0)
+    except ArithmeticError:
+        return nothing
+    # Equal guesses mean a plane of tied rows, whose basis is dear to find again.
+    new = np.r_[True, np.diff(guesses, axis=0).any(axis=1)]
+    return starts[new].tolist(), guesses[new]

@@ -6,7 +6,9 @@ import numpy as np
 
 from ceqte.arrays import Floats
 from ceqte.solver.geometry import Design
-from ceqte.solver.levels import solve, upper_share, vacant_basis
+from ceqte.solver.levels import upper_share
+from ceqte.solver.simplex import Simplex
+from ceqte.solver.state import VACANT
 
 
 def penalised_fits(
@@ -33,13 +35,12 @@ def penalised_fits(
     # penalty * |b| = 2 * penalty * max(0 - b, 0) + penalty * b: one more row, and a linear cost.
     rows = np.empty((n + p - free, p))
     rows[:n], rows[n:] = X, np.eye(p)[free:]
-    design = Design(rows, np.r_[weights, np.zeros(p - free)])
-    outcome = np.r_[y, np.zeros(p - free)]
-    basis, start = vacant_basis(design), np.zeros(p)
-    basis[free:] = np.arange(n, len(rows))
+    outcome, mass = np.r_[y, np.zeros(p - free)], np.r_[weights, np.zeros(p - free)]
+    design = Design(rows, mass)
+    basis = np.r_[np.full(free, VACANT), np.arange(n, len(rows))]
     for penalty in penalties:
-        design.weights[n:] = 2 * penalty
+        mass[n:] = 2 * penalty  # the design holds a view of it
         costs = upper_share(np.array([[level]])) * design.total
         costs[0, free:p] += penalty
         costs[0, p] += penalty @ design.norms[n:]
-        yield solve(design, outcome, costs, 1.0, basis, start)[0]
+        yield Simplex(design, outcome, 1.0, basis).minimise(costs)[0]  # updates the basis

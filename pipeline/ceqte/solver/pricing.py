@@ -6,7 +6,7 @@ import numpy as np
 
 from ceqte.arrays import Floats
 from ceqte.solver.compiling import compiled
-from ceqte.solver.state import ROUNDING, VACANT, Problem, Sides, Vertex, absolute_dot, dot, length
+from ceqte.solver.state import VACANT, Problem, Sides, Vertex, absolute_dot, dot, length
 
 # Smaller than this, relative to its terms, a tie-breaking slope counts as 0.
 _LEVEL = 1e-11
@@ -24,6 +24,7 @@ class Objective(NamedTuple):
     cost_size: float  # sum of weight * norm over the terms of cost, which bounds its rounding
     total: Floats  # (p + 1,) sums of weight * row and of weight * norm
     lean: float  # 1 or -1; 0 accepts any minimiser
+    rounding: float  # relative error allowed in each sum
 
 
 @compiled
@@ -42,16 +43,16 @@ def choose_edge(
         row, edge = vertex.basis[j], vertex.edges[j]
         up, down = duals[j], (0.0 if row == VACANT else problem.weights[row]) - duals[j]
         sign, slope = (1.0, up) if up < down else (-1.0, down)
-        rounding = ROUNDING * size * absolute_dot(problem.scales, edge)
-        if slope > rounding:
+        noise = objective.rounding * size * absolute_dot(problem.scales, edge)
+        if slope > noise:
             continue
-        if slope >= -rounding:
+        if slope >= -noise:
             sign = _preferred_sign(problem.scales, objective, edge)
             if row == VACANT and sign == 0:
                 sign = 1.0
-            if sign == 0 or (up if sign > 0 else down) > rounding:
+            if sign == 0 or (up if sign > 0 else down) > noise:
                 continue
-        descent = max(-slope - rounding, 0.0)
+        descent = max(-slope - noise, 0.0)
         if row == VACANT:
             return j, sign, descent
         steepness = descent / length(problem.metric, edge)

@@ -65,7 +65,7 @@ def check_sides(
                 if arrived:
                     sides.arrival[row] = side[row]
             else:
-                place(problem, sides, np.int64(row), np.int64(ABOVE if residual > 0 else BELOW))
+                place(problem, sides, row, ABOVE if residual > 0 else BELOW)
         residuals[position] = residual
 
 
@@ -90,7 +90,7 @@ def narrow(problem: Problem, vertex: Vertex, tiers: Tiers, depth: int, sample: C
 @compiled
 def _radius(norms: Floats, rows: Rows, residuals: Floats, sample: Crossings) -> float:
     """A distance that takes in a share of the untied rows; 0 if ties leave little to gain."""
-    count = np.int64(0)
+    count = 0
     for position in range(0, len(rows), len(rows) // _SAMPLE):
         if residuals[position] != 0:
             sample.steps[count] = abs(residuals[position]) / norms[rows[position]]

@@ -18,7 +18,6 @@ from ceqte.solver.compiling import compiled
 
 Rows = NDArray[np.uint32]
 
-ROUNDING = 1e-15
 ABOVE, ON, BELOW = 1, 0, -1
 # Marks a place in the basis that no row has taken yet. It pins one coefficient instead.
 VACANT = -1
@@ -119,7 +118,7 @@ def accumulate(sums: Floats, k: int, term: float) -> None:
 
 
 @compiled
-def place(problem: Problem, sides: Sides, row: int, side: int) -> None:
+def place(problem: Problem, sides: Sides, row: np.uint32, side: int) -> None:
     """Put a row on one side of the plane, and keep the sum over the rows above in step."""
     change = int(side == ABOVE) - int(sides.side[row] == ABOVE)
     sides.side[row] = side

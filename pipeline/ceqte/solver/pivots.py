@@ -1,0 +1,190 @@
+"""The pivots: from one vertex to the optimum, and on to the next objective."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ceqte.arrays import Floats, Ints
+from ceqte.solver.basis import find_edges, find_plane, is_sharp
+from ceqte.solver.compiling import compiled, entry_point, inlined
+from ceqte.solver.crossings import search_edge
+from ceqte.solver.pricing import Objective, choose_edge
+from ceqte.solver.screening import check_sides, narrow, room_left
+from ceqte.solver.state import (
+    ABOVE,
+    BELOW,
+    ON,
+    VACANT,
+    Crossings,
+    Problem,
+    Sides,
+    Tiers,
+    Vertex,
+    add_into,
+    copy_into,
+    place,
+)
+
+# How a descent ended: without a pivot, after pivots among tied rows only, or at another plane.
+_STILL, _SHUFFLED, _MOVED, _FAILED = 0, 1, 2, 3
+# A tier is rebuilt once the fit has less than this share of its radius left.
+_MARGIN = 0.3
+# Data that miss a tie by about the rounding error can send the pivots in a circle. Each further
+# attempt allows ten times the error, which turns such near-ties into ties.
+_ROUNDING, _ATTEMPTS = 1e-15, 5
+
+
+class Work(NamedTuple):
+    found: Crossings
+    table: Floats  # (p, 2p)
+    edge: Floats  # (p,)
+    depth: Ints  # (1,) the tier in use
+
+
+@entry_point
+def walk(
+    problem: Problem,
+    vertex: Vertex,
+    sides: Sides,
+    tiers: Tiers,
+    work: Work,
+    costs: Floats,
+    total: Floats,
+    lean: float,
+    solutions: Floats,
+) -> bool:
+    """Solve for each cost in turn, and return whether every solution was proved optimal.
+
+    A plane that is optimal for two costs is optimal between them. So on a plane that holds
+    tied rows, where pivots are dear, gallop ahead and bisect to find the last cost it serves.
+    """
+    p = len(vertex.coef)
+    done, stride, beyond = 0, 1, len(costs)
+    while done < len(costs):
+        trial = min(done + stride - 1, (done + beyond) // 2)
+        objective = Objective(costs[trial][:p], costs[trial, p], total, lean, _ROUNDING)
+        outcome = _descend(problem, vertex, sides, tiers, work, objective, done, trial)
+        if outcome == _FAILED:
+            return False
+        if outcome == _MOVED and trial > done:
+            beyond = trial
+            continue
+        for index in range(done, trial + 1):
+            for k in range(p):
+                coef = vertex.coef[k]
+                solutions[index, k] = 0.0 if abs(coef) <= vertex.error[k] else coef
+        done = trial + 1
+        if outcome == _MOVED or done > beyond:
+            stride, beyond = 1, len(costs)
+        elif outcome == _SHUFFLED:
+            stride = min(2 * stride, len(costs))
+    return True
+
+
+@inlined
+def _descend(
+    problem: Problem,
+    vertex: Vertex,
+    sides: Sides,
+    tiers: Tiers,
+    work: Work,
+    objective: Objective,
+    done: int,
+    trial: int,
+) -> int:
+    """Pivot to the optimum; but if `trial` skips costs, stop short of moving the plane.
+
+    Ties follow Wolfe's method. The plane is held still while its tied rows are given random
+    infinitesimal residuals, so every pivot lowers the objective, if only infinitesimally.
+    """
+    outcome, exchanged, moved = _STILL, done == 0, done == 0
+    patience = 1000 + 200 * len(vertex.coef)
+    for pivots in range(_ATTEMPTS * patience):
+        if exchanged:
+            find_edges(problem, vertex, work.table)
+        if moved:
+            _arrive(problem, vertex, sides, tiers, work, objective.rounding)
+        if pivots % patience == patience - 1:
+            objective = _blunted(objective)
+        leaving, sign, descent = choose_edge(problem, vertex, sides, objective, work.table)
+        if leaving < 0:
+            return outcome if is_sharp(problem, vertex) else _FAILED
+        copy_into(work.edge, vertex.edges[leaving], sign)
+        count = _search(problem, vertex, sides, tiers, work, descent)
+        if count == 0:
+            break
+        step = work.found.steps[count - 1]
+        if step > 0 and trial > done:
+            return _MOVED
+        _exchange(problem, vertex, sides, work.found, count, leaving, sign)
+        exchanged, moved = True, step > 0
+        outcome = max(outcome, _MOVED if moved else _SHUFFLED)
+        if not moved:
+            add_into(vertex.nudge, work.edge, -1 / step)
+    return _FAILED
+
+
+@inlined
+def _blunted(objective: Objective) -> Objective:
+    """Allow more rounding, and in the last attempt accept any of several minimisers."""
+    cost, cost_size, total, lean, rounding = objective
+    return Objective(cost, cost_size, total, lean if rounding < 5e-13 else 0.0, 10 * rounding)
+
+
+@inlined
+def _search(
+    problem: Problem, vertex: Vertex, sides: Sides, tiers: Tiers, work: Work, descent: float
+) -> int:
+    """Search along the edge in the smallest tier whose ball holds the end of the step."""
+    end = work.table[0][: len(work.edge)]
+    while True:
+        depth = work.depth[0]
+        rows = tiers.rows[tiers.bounds[depth] : tiers.bounds[depth + 1]]
+        count, enough = search_edge(
+            problem, sides, rows, tiers.residuals, vertex.nudge, work.edge, descent, work.found
+        )
+        if depth == 0:
+            return count
+        if enough:
+            copy_into(end, vertex.coef, 1.0)
+            add_into(end, work.edge, max(work.found.steps[count - 1], 0.0))
+            if room_left(problem.metric, tiers, depth, end) >= 0:
+                return count
+        work.depth[0] = depth - 1
+        check_sides(problem, vertex, sides, tiers, depth - 1, False)
+
+
+@compiled
+def _exchange(
+    problem: Problem,
+    vertex: Vertex,
+    sides: Sides,
+    found: Crossings,
+    count: int,
+    leaving: int,
+    sign: float,
+) -> None:
+    """Flip the rows that the step passes, and swap the one where it ends into the basis."""
+    for position in range(count):
+        row = found.rows[position]
+        place(problem, sides, row, ON if position == count - 1 else -sides.side[row])
+    if vertex.basis[leaving] != VACANT:
+        place(problem, sides, np.uint32(vertex.basis[leaving]), BELOW if sign > 0 else ABOVE)
+    vertex.basis[leaving] = found.rows[count - 1]
+
+
+@inlined
+def _arrive(
+    problem: Problem, vertex: Vertex, sides: Sides, tiers: Tiers, work: Work, rounding: float
+) -> None:
+    """Compute the new plane, check the side of every row it could have touched, and screen."""
+    find_plane(problem, vertex, rounding, work.table)
+    for k in range(len(vertex.nudge)):
+        vertex.nudge[k] = 0.0
+    depth = work.depth[0]
+    while depth > 0 and (
+        room_left(problem.metric, tiers, depth, vertex.coef) < _MARGIN * tiers.radii[depth]
+    ):
+        depth -= 1
+    check_sides(problem, vertex, sides, tiers, depth, True)
+    work.depth[0] = narrow(problem, vertex, tiers, depth, work.found)
