@@ -43,3 +43,20 @@ class Model:
             return paper_effects(self.arms, method, profiles, levels, confidence)
         own = self.adaptive.effects(profiles, levels, confidence)
         return Effects(own.q1, own.q0, own.gamma1, own.gamma0, own.spread, own.ci_low, own.ci_high)
+
+    def facts(self) -> dict[str, str]:
+        """The set-up in a few words each."""
+        sample, roles = self.sample, self.sample.roles
+        dropped = sample.rows_given - sample.n
+        scope = "all confounders" if self.propensity.on == "all" else "the modifiers"
+        candidates = f" ({', '.join(self.weighting.candidates)})" * bool(self.weighting.candidates)
+        fitted = "" if self.propensity.supplied else f"{candidates} on {scope}"
+        facts = {
+            "Rows": f"{sample.n:,}" + f" ({dropped:,} dropped)" * bool(dropped),
+            "Confounders": ", ".join(roles.confounders) or "none",
+            "Modifiers": ", ".join(variable.name for variable in self.modifiers) or "none",
+            "Propensity": self.propensity.name.replace("_", " ") + fitted,
+            "Sampling weights": roles.weights,
+            "Clusters": roles.cluster and f"{sample.cluster_count:,}, by {roles.cluster}",
+        }
+        return {name: value for name, value in facts.items() if value}

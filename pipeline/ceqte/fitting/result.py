@@ -14,7 +14,7 @@ from ceqte.fitting.diagnostics.record import Diagnostic, as_frame
 from ceqte.fitting.diagnostics.tail import check_tails
 from ceqte.fitting.diagnostics.weights import balance_table, check_weights
 from ceqte.fitting.model import Model
-from ceqte.fitting.options import Bootstrap, as_list, between
+from ceqte.fitting.options import METHODS, Bootstrap, as_list, between, one_of
 from ceqte.fitting.profiles import checked_profiles, default_profiles
 from ceqte.fitting.queries import Query
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ceqte.display.summary import Summary
+    from ceqte.display.table import Table
 
 Levels = float | Sequence[float] | None
 
@@ -120,26 +121,22 @@ class Fit:
         """
         return Query.of(self._model, levels, method, 0.95, bootstrap).heterogeneity()[1]
 
-    def summary(
-        self,
-        levels: Levels = None,
-        profiles: Any = None,
-        method: str = "HM",
-        confidence: float = 0.95,
-    ) -> "Summary":
+    def summary(self, levels: Levels = None, profiles: Any = None, method: str = "HM") -> "Summary":
         """The set-up, the arms, the effects and the warnings, for a terminal or for Jupyter."""
-        from ceqte.display.summary import summarise
+        from ceqte.display.summary import Summary, arms_table
 
-        query = Query.of(self._model, levels, method, confidence, quiet=True)
-        return summarise(self, query.effects(self._checked(profiles)), confidence)
+        table, doubts = self._table(levels, profiles, method, quiet=True)
+        roles = self._model.sample.roles
+        return Summary(
+            f"Effect of {roles.treatment} on the {roles.tail} tail of {roles.outcome}",
+            self._model.facts(),
+            (arms_table(self.arms), table),
+            as_frame([*self._diagnostics, *doubts]),
+        )
 
     def to_latex(self, levels: Levels = None, profiles: Any = None, method: str = "HM") -> str:
         """The effects in the paper's layout, with the marginal effect, as a booktabs table."""
-        from ceqte.display.effect_table import effect_table
-
-        effects = self.effects(levels, profiles, method)
-        marginal = Query.of(self._model, levels, "MM", quiet=True).effects(self._profiles[:1])
-        return effect_table(effects, marginal).latex()
+        return self._table(levels, profiles, method, quiet=False)[0].latex()
 
     def plot_effects(
         self,
@@ -229,6 +226,15 @@ class Fit:
     @cached_property
     def _profiles(self) -> pd.DataFrame:
         return default_profiles(self._model.sample, self._model.modifiers)
+
+    def _table(
+        self, levels: Levels, profiles: Any, method: str, quiet: bool
+    ) -> tuple["Table", list[Diagnostic]]:
+        from ceqte.display.effect_table import effect_table
+
+        query = Query.of(self._model, levels, one_of("method", method, METHODS), quiet=quiet)
+        marginal = Query.of(self._model, levels, "MM", quiet=True).effects(self._profiles[:1])
+        return effect_table(query.effects(self._checked(profiles)), marginal), query.found
 
     def _checked(self, profiles: Any) -> pd.DataFrame:
         if profiles is None:

@@ -1,0 +1,80 @@
+"""Figures of the effects: by profile and level, and as k changes."""
+
+from math import ceil
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ceqte.display import style
+from ceqte.display.profile_labels import profile_names, profiles_in
+from ceqte.display.text import format_level, to_plot
+
+_MAX_PROFILES = 60
+_PANELS_ACROSS = 4
+_MAX_PANELS = 8
+
+
+def _panel_levels(frame: pd.DataFrame) -> list[float]:
+    levels = frame["level"].unique()
+    return list(levels[np.unique(np.linspace(0, len(levels) - 1, _MAX_PANELS).round().astype(int))])
+
+
+def _panels(count: int, row_height: float, **sharing: bool) -> tuple[style.Figure, list[Axes]]:
+    rows = ceil(count / _PANELS_ACROSS)
+    figure, axes = style.new_figure(rows, ceil(count / rows), rows * row_height + 0.6, **sharing)
+    for unused in axes[count:]:
+        unused.set_visible(False)
+    return figure, axes[:count]
+
+
+def effects_figure(
+    effects: pd.DataFrame, outcome: str, marginal: pd.DataFrame | None = None
+) -> style.Figure:
+    """One panel per level, one line per profile, one colour per method."""
+    names, _ = profile_names(profiles_in(effects))
+    shown = min(len(names), _MAX_PROFILES)
+    levels, methods = _panel_levels(effects), effects["method"].unique()
+    line_height = 0.17 + 0.04 * len(methods)
+    figure, axes = _panels(len(levels), 0.9 + line_height * shown, sharey=True)
+    for axis, level in zip(axes, levels, strict=True):
+        axis.axvline(0, color=style.INK, linewidth=0.7)
+        for number, method in enumerate(methods):
+            rows = effects[(effects["level"] == level) & (effects["method"] == method)][:shown]
+            lines = np.arange(shown) + 0.6 * (number - (len(methods) - 1) / 2) / len(methods)
+            colour = style.METHOD_COLOURS[method]
+            axis.hlines(lines, rows["ci_low"], rows["ci_high"], color=colour, alpha=0.55)
+            axis.plot(rows["estimate"], lines, "o", color=colour, markersize=4, label=method)
+        if marginal is not None:
+            overall = marginal.loc[marginal["level"] == level, "estimate"].iloc[0]
+            axis.axvline(overall, color=style.GREY, linestyle="--", label="Marginal effect")
+        axis.locator_params(axis="x", nbins=3)
+        axis.ticklabel_format(axis="x", scilimits=(-3, 4))
+        style.label(axis, f"Level {format_level(level)}")
+    axes[0].set_yticks(range(shown), [to_plot(name, 60) for name in names[:shown]])
+    axes[0].set_ylim(shown - 0.4, -0.6)
+    cut = f" (first {shown} of {len(names)} profiles)" if shown < len(names) else ""
+    figure.suptitle(f"Effect on {to_plot(outcome)}{cut}", fontsize=11)
+    style.legend(figure, axes[0])
+    return figure
+
+
+def sensitivity_figure(effects: pd.DataFrame, outcome: str) -> style.Figure:
+    """Effects against ``multiple``, the factor on each arm's k; HM has a band."""
+    levels = _panel_levels(effects)
+    figure, axes = _panels(len(levels), 2.7)
+    for axis, level in zip(axes, levels, strict=True):
+        for method, rows in effects[effects["level"] == level].groupby("method", sort=False):
+            colour = style.METHOD_COLOURS[method]
+            axis.plot(rows["multiple"], rows["estimate"], color=colour, label=method)
+            if method == "HM":
+                band = rows["multiple"], rows["ci_low"], rows["ci_high"]
+                axis.fill_between(*band, color=colour, alpha=0.13, linewidth=0)
+        axis.axhline(0, color=style.INK, linewidth=0.7)
+        axis.axvline(1, color=style.INK, linestyle=":", label="k in use")
+        style.log_scale(axis, "x")
+        axis.set_xticks([0.5, 1, 2])
+        style.label(axis, f"Level {format_level(level)}", "Multiple of k")
+    axes[0].set_ylabel(f"Effect on {to_plot(outcome, 34)}", fontsize=9)
+    style.legend(figure, axes[0])
+    return figure

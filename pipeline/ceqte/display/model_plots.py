@@ -1,0 +1,125 @@
+"""Figures of the steps before the tail: outcome, selection, weights and quantile fits."""
+
+from math import ceil
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ceqte.display import style
+from ceqte.display.text import to_plot
+
+_MAX_TERMS = 40
+_MAX_PANELS = 12
+_NAMED_PATHS = 12
+
+Names = tuple[str, str]
+
+
+def outcome_figure(quantiles: pd.DataFrame, outcome: str, names: Names) -> style.Figure:
+    """Each arm's raw ``quantile`` against ``rarity`` (one in how many rows is more extreme)."""
+    figure, (axis,) = style.new_figure(height=3.2)
+    for (arm, rows), name in zip(quantiles.groupby("arm", sort=False), names, strict=True):
+        colour = style.ARM_COLOURS[arm]
+        axis.plot(rows["rarity"], rows["quantile"], color=colour, label=style.entry(name))
+    style.log_scale(axis, "x")
+    style.label(axis, x="One row in ... is more extreme", y=to_plot(outcome, 38))
+    style.legend(figure, axis)
+    return figure
+
+
+def lasso_figure(paths: pd.DataFrame) -> style.Figure:
+    """Per ``stage``: each ``term``'s ``coefficient`` and the ``bic`` along the ``penalty``."""
+    stages = paths.groupby("stage", sort=False)
+    figure, axes = style.new_figure(2, len(stages), 5.6, sharex="col", height_ratios=(2, 1))
+    kept = paths[paths["chosen"] & (paths["coefficient"] != 0)]
+    named = kept.assign(size=kept["coefficient"].abs()).sort_values("size", ascending=False)
+    lines = {
+        term: {"color": style.PALETTE[number % 6], "linestyle": "-" if number < 6 else "--"}
+        for number, term in enumerate(named["term"].unique()[:_NAMED_PATHS])
+    }
+    for column, (stage, rows) in enumerate(stages):
+        top, bottom = axes[column], axes[column + len(stages)]
+        rows = rows[rows["penalty"] > 0]
+        for term, path in rows.groupby("term", sort=False):
+            faint = {"color": style.GREY, "linewidth": 0.7}
+            look = {**lines[term], "label": style.entry(term, 26)} if term in lines else faint
+            top.plot(path["penalty"], path["coefficient"], **look)
+        bic = rows.drop_duplicates("penalty")
+        bottom.plot(bic["penalty"], bic["bic"], color=style.INK)
+        for axis in (top, bottom):
+            for penalty in bic.loc[bic["chosen"], "penalty"]:
+                axis.axvline(penalty, color=style.INK, linestyle=":")
+        if len(rows):
+            bottom.set_xscale("log")
+        style.label(top, stage, y="Standardised coefficient")
+        style.label(bottom, x="Penalty", y="BIC")
+    if lines:
+        style.legend(figure, axes[0], columns=4)
+    return figure
+
+
+def overlap_figure(histogram: pd.DataFrame, names: Names) -> style.Figure:
+    """Each arm's ``share`` of rows in the bins from ``low`` to ``high``, mirrored."""
+    figure, (axis,) = style.new_figure(height=3.2)
+    arms = histogram.groupby("arm", sort=False)
+    for (arm, bins), name, side in zip(arms, names, (1, -1), strict=True):
+        edges = [*bins["low"], bins["high"].iloc[-1]]
+        look = {"color": style.ARM_COLOURS[arm], "label": style.entry(name), "alpha": 0.8}
+        axis.stairs(side * bins["share"], edges, fill=True, **look)
+    axis.yaxis.set_major_formatter(lambda share, _: f"{abs(share):.0%}")
+    style.label(axis, x="Estimated probability of treatment", y="Share of the arm")
+    style.legend(figure, axis)
+    return figure
+
+
+def balance_figure(balance: pd.DataFrame, bound: float) -> style.Figure:
+    """``Fit.balance``; with many terms, those most unequal before or after."""
+    order = balance[["before", "after"]].abs().max(axis=1).nlargest(_MAX_TERMS).index
+    rows = balance.loc[order[::-1]]
+    figure, (axis,) = style.new_figure(height=1.4 + 0.22 * len(rows))
+    lines = np.arange(len(rows))
+    axis.axvspan(-bound, bound, color=style.GREEN, alpha=0.1, label=f"Within {bound}")
+    axis.hlines(lines, rows["before"], rows["after"], color=style.GREY, linewidth=0.8)
+    axis.plot(rows["before"], lines, "o", color=style.GREY, mfc="white", label="Before weighting")
+    axis.plot(rows["after"], lines, "o", color=style.BLUE, label="After weighting")
+    axis.set_yticks(lines, [to_plot(term, 40) for term in rows["term"]])
+    style.label(axis, x="Standardised mean difference, treated minus control")
+    style.legend(figure, axis)
+    return figure
+
+
+def coefficients_figure(coefficients: pd.DataFrame, names: Names) -> style.Figure:
+    """``Fit.coefficients`` across levels, one panel per term."""
+    terms = coefficients["term"].unique()[:_MAX_PANELS]
+    rows = ceil(len(terms) / 3)
+    figure, axes = style.new_figure(rows, ceil(len(terms) / rows), 0.6 + 2.2 * rows)
+    for axis, term in zip(axes, terms, strict=False):
+        arms = coefficients[coefficients["term"] == term].groupby("arm", sort=False)
+        for (arm, path), name in zip(arms, names, strict=True):
+            look = {"color": style.ARM_COLOURS[arm], "label": style.entry(name)}
+            axis.plot(path["level"], path["coefficient"], **look)
+        axis.locator_params(axis="x", nbins=4)
+        style.label(axis, to_plot(term, 32), "Level")
+    for unused in axes[len(terms) :]:
+        unused.set_visible(False)
+    style.legend(figure, axes[0])
+    return figure
+
+
+def agreement_figure(coefficients: pd.DataFrame, names: Names) -> style.Figure:
+    """Each coefficient from ``python`` against that from ``r``, and the gaps by level."""
+    figure, (scatter, gaps) = style.new_figure(1, 2, 3.6)
+    scatter.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
+    for (arm, rows), name in zip(coefficients.groupby("arm", sort=False), names, strict=False):
+        _dots(scatter, rows["r"], rows["python"], arm, name)
+        _dots(gaps, rows["level"], rows["python"] - rows["r"], arm, name)
+    style.label(scatter, "Coefficients on the path", "R", "Python")
+    style.label(gaps, "Their differences", "Level", "Python minus R")
+    style.legend(figure, scatter)
+    return figure
+
+
+def _dots(axis: Axes, x: pd.Series, y: pd.Series, arm: str, name: str) -> None:
+    look = {"markersize": 3, "alpha": 0.6, "rasterized": len(x) > 2000}
+    axis.plot(x, y, "o", color=style.ARM_COLOURS[arm], label=style.entry(name), **look)

@@ -1,0 +1,71 @@
+"""A fit at a glance, for a terminal and for Jupyter."""
+
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ceqte.display.table import Table
+from ceqte.display.text import format_numbers, to_html
+
+_NO_WARNINGS = "No diagnostic raised a warning."
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    title: str
+    facts: dict[str, str]
+    tables: tuple[Table, ...]
+    diagnostics: pd.DataFrame
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts)) + 2
+        facts = [f"{name + ':':<{width}}{value}" for name, value in self.facts.items()]
+        head = "\n".join([self.title, "=" * len(self.title), *facts])
+        tables = [table.text() for table in self.tables]
+        return "\n\n".join([head, *tables, diagnostics_text(self.diagnostics)])
+
+    def _repr_html_(self) -> str:
+        facts = "<br>".join(f"{name}: {to_html(value)}" for name, value in self.facts.items())
+        tables = "".join(table.html() for table in self.tables)
+        warnings = diagnostics_html(self.diagnostics)
+        return f"<h4>{to_html(self.title)}</h4><p>{facts}</p>{tables}{warnings}"
+
+
+def arms_table(arms: pd.DataFrame, names: tuple[str, str] = ("Treated", "Control")) -> Table:
+    """``Fit.arms`` with the arms as columns."""
+    lines = {
+        "Rows": [f"{rows:,}" for rows in arms["rows"]],
+        "Effective rows (Kish)": [f"{rows:,.0f}" for rows in arms["effective_rows"]],
+        "k": [f"{k:,}" for k in arms["k"]],
+        "k for the quantile": [f"{k:,}" for k in arms["k_quantile"]],
+        "Threshold": format_numbers(arms["threshold"]),
+        "Exceedances": [f"{count:,}" for count in arms["exceedances"]],
+        "Effective exceedances": [f"{count:,.1f}" for count in arms["effective_exceedances"]],
+        "Tail index (HM)": [f"{gamma:.3f}" for gamma in arms["gamma"]],
+        "Its standard error": [f"{error:.3f}" for error in arms["std_error"]],
+    }
+    if lines["k"] == lines["k for the quantile"]:
+        del lines["k for the quantile"]
+    return Table([["", *names]], [[name, *cells] for name, cells in lines.items()], frozenset({0}))
+
+
+def diagnostics_text(diagnostics: pd.DataFrame) -> str:
+    items = [
+        textwrap.fill(
+            f"{row.warning}: {row.finding} {row.consequence} {row.remedy}",
+            96,
+            subsequent_indent="  ",
+        )
+        for row in diagnostics.itertuples()
+    ]
+    return "\n".join(items) or _NO_WARNINGS
+
+
+def diagnostics_html(diagnostics: pd.DataFrame) -> str:
+    items = "".join(
+        f"<li><strong>{to_html(row.finding)}</strong> {to_html(row.consequence)} "
+        f"{to_html(row.remedy)} <small>{row.warning}</small></li>"
+        for row in diagnostics.itertuples()
+    )
+    return f'<ul class="warnings">{items}</ul>' if items else f'<p class="clear">{_NO_WARNINGS}</p>'

@@ -1,0 +1,55 @@
+"""Figures of each arm's tail: Hill plots and Pareto quantile plots."""
+
+import numpy as np
+import pandas as pd
+
+from ceqte.display import style
+from ceqte.display.text import to_plot
+
+_MAX_CURVES = 40
+
+
+def hill_figure(
+    hill: pd.DataFrame, arms: pd.DataFrame, names: tuple[str, str] = ("Treated", "Control")
+) -> style.Figure:
+    """``Fit.hill()`` per arm, with the k of ``Fit.arms`` marked."""
+    figure, axes = style.new_figure(1, 2, 3.8, sharey=True)
+    for axis, arm, name in zip(axes, arms.itertuples(), names, strict=True):
+        own = hill[hill["arm"] == arm.arm]
+        marginal = own[own["method"] == "HM"]
+        curves = own.loc[own["method"] == "HC", "gamma"].to_numpy().reshape(len(marginal), -1)
+        lines = axis.plot(
+            marginal["k"], curves[:, :_MAX_CURVES], color=style.ORANGE, alpha=0.4, linewidth=0.8
+        )
+        lines[0].set_label("HC, one line per profile")
+        gamma, margin = marginal["gamma"], 1.96 * marginal["std_error"]
+        band = marginal["k"], gamma - margin, gamma + margin
+        axis.fill_between(*band, color=style.BLUE, alpha=0.15, linewidth=0, label="95% band of HM")
+        axis.plot(marginal["k"], gamma, color=style.BLUE, linewidth=2, label="HM")
+        axis.axvline(arm.k, color=style.INK, linestyle=":", label="k in use")
+        style.label(axis, f"{to_plot(name, 30)}: HM = {arm.gamma:.3f} at k = {arm.k:,}", "k")
+    # HC is wild at small k, and would flatten everything else.
+    low, high = np.nanquantile(hill["gamma"], [0.02, 0.97])
+    axes[0].set_ylim(min(0, low), max(1.15 * high, 1.6 * arms["gamma"].max()))
+    axes[0].set_ylabel("Tail index", fontsize=9)
+    style.legend(figure, axes[0])
+    return figure
+
+
+def pareto_figure(
+    points: pd.DataFrame, arms: pd.DataFrame, outcome: str, names: tuple[str, str]
+) -> style.Figure:
+    """The tail's ``size`` against ``rarity`` (one in how many), with the ``fitted`` Pareto line."""
+    figure, axes = style.new_figure(1, 2, 3.6, sharey=True)
+    for axis, arm, name in zip(axes, arms.itertuples(), names, strict=True):
+        own = points[points["arm"] == arm.arm]
+        colour = style.ARM_COLOURS[arm.arm]
+        axis.plot(own["rarity"], own["size"], "o", color=colour, markersize=3, alpha=0.7)
+        axis.plot(own["rarity"], own["fitted"], color=style.INK, label="Pareto tail with index HM")
+        axis.axhline(abs(arm.threshold), color=style.INK, linestyle=":", label="Threshold")
+        style.log_scale(axis, "x")
+        style.label(axis, to_plot(name), "Exceeded by one in ... (weighted)")
+    style.log_scale(axes[0], "y")
+    axes[0].set_ylabel(to_plot(outcome, 44), fontsize=9)
+    style.legend(figure, axes[0])
+    return figure

@@ -1,0 +1,94 @@
+"""Numbers as readable text, and users' text kept as text in each kind of output."""
+
+import html
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+MISSING = "n/a"
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?")
+_LATEX = str.maketrans(
+    {
+        **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
+        **{symbol: "{" + symbol + "}" for symbol in "[]*`"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "\u2264": r"$\le$",
+        "\u2265": r"$\ge$",
+        "\u2212": "$-$",
+        "\n": " ",
+        "\r": " ",
+    }
+)
+
+
+def format_numbers(values: ArrayLike, like: ArrayLike | None = None) -> list[str]:
+    """One number of decimals for all, giving about four digits to the typical value of ``like``."""
+    numbers = np.asarray(values, dtype=float).ravel()
+    sizes = np.abs(numbers if like is None else np.asarray(like, dtype=float).ravel())
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    magnitude = int(np.floor(np.log10(np.median(sizes)))) if len(sizes) else 0
+    decimals = {0: 2, -1: 3}.get(
+        magnitude, max(0, 3 - magnitude) if magnitude > 0 else 2 - magnitude
+    )
+    spec = f"z,.{decimals}f" if -5 < magnitude < 10 else ".3e"
+    return [format(number, spec) if np.isfinite(number) else MISSING for number in numbers]
+
+
+def format_number(value: float) -> str:
+    return format_numbers([value])[0]
+
+
+def format_p_value(value: float) -> str:
+    return MISSING if np.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def format_level(level: float) -> str:
+    return f"{level:.10g}"
+
+
+def in_words(items: Iterable[str], empty: str = "none") -> str:
+    """``a, b and c``."""
+    words = list(items)
+    return " and ".join([", ".join(words[:-1]), words[-1]] if words[1:] else words) or empty
+
+
+def to_html(text: object) -> str:
+    # The span keeps Jupyter from typesetting "$5 to $10" as a formula.
+    return html.escape(str(text)).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def to_latex(text: object) -> str:
+    escaped = str(text).translate(_LATEX)
+    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped).replace("--", "-{}-")
+
+
+def to_plot(text: object, width: int = 70) -> str:
+    words = " ".join(str(text).split())
+    shortened = words if len(words) <= width else words[: width - 1] + "\u2026"
+    return shortened.replace("$", r"\$")
+
+
+def to_spreadsheet(text: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(text, str) and text.startswith(tuple("=+-@\t\r")) and not _NUMBER.fullmatch(text):
+        return "'" + text
+    return text
+
+
+def to_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
+    """The frame as CSV with exact numbers and inert text; also written to ``path`` if given."""
+    inert = frame.apply(lambda c: c if c.dtype.kind in "biuf" else c.map(to_spreadsheet))
+    header: Sequence[object] = [to_spreadsheet(name) for name in frame.columns]
+    text = inert.to_csv(index=False, header=header, lineterminator="\n")
+    if path is not None:
+        path.write_text(text, encoding="utf-8")
+    return text
