@@ -19,6 +19,7 @@ from ceqte.rbridge.request import Request
 from ceqte.rbridge.stages import Stage, compare_fits, compare_values, without_numbers
 
 Values = Mapping[str, Floats]
+_ROUNDING = 1e-11
 _LASSO_NAMES = {"lasso": "LASSO", "adaptive": "Adaptive LASSO"}
 
 
@@ -100,6 +101,7 @@ def _stages(request: Request, r: Values) -> Iterator[Stage]:
             f"A subset of the {total:,} fits." if count < total else "",
         )
     yield from _tails(request, r)
+    yield from (_effects(request, r, method) for method in PAPER_METHODS)
 
 
 def _weights(model: Model, r: Floats) -> Stage:
@@ -133,25 +135,32 @@ def _tails(request: Request, r: Values) -> Iterator[Stage]:
     thresholds = np.concatenate([arm.hill.threshold for arm in arms])
     own = np.concatenate([r[f"{each.name}.threshold"] for each in request.arms])
     yield compare_values("Thresholds", "marginal quantiles", thresholds, own, 0.0)
-    cells = {
-        field: r[field].reshape(len(PAPER_METHODS), len(request.levels), len(profiles))
-        for field in ("estimate", "q1", "q0", "gamma1", "gamma0")
-    }
-    hm, hc = np.stack([cells["gamma1"][:2, 0], cells["gamma0"][:2, 0]], axis=1)
+    hm, hc = (
+        np.array([_cells(request, r, method, field)[0] for field in ("gamma1", "gamma0")])
+        for method in ("HM", "HC")
+    )
     yield compare_values("Tail index HM", "indices", [arm.gamma for arm in arms], hm[:, 0], 1.0)
     python = [arm.conditional_gamma(profiles) for arm in arms]
     yield compare_values("Tail index HC", "indices", python, hc, 1.0, _borrowed(request, r, "HC"))
-    fields = ("estimate", "q1", "q0")
-    for position, method in enumerate(PAPER_METHODS):
-        effects = paper_effects(arms, method, profiles, request.levels, None)
-        yield compare_values(
-            f"Effects {method}",
-            "effects and quantiles",
-            [getattr(effects, field) for field in fields],
-            np.array([cells[field][position] for field in fields]),
-            thresholds.max(),
-            _borrowed(request, r, method),
-        )
+
+
+def _effects(request: Request, r: Values, method: str) -> Stage:
+    arms = request.model.arms
+    effects = paper_effects(arms, method, request.profiles, request.levels, None)
+    python = np.array([effects.q1, effects.q0])
+    own = np.array([_cells(request, r, method, field) for field in ("q1", "q0", "estimate")])
+    scale = max(arm.hill.threshold.max() for arm in arms)
+    # With a mass of outcomes at zero a fit can be 0, and rounding decides if it counts as positive.
+    python[(np.abs(python) < _ROUNDING * scale) & np.isnan(own[:2])] = np.nan
+    values = [*python, np.where(np.isnan(python).any(axis=0), np.nan, effects.estimate)]
+    note = _borrowed(request, r, method)
+    return compare_values(f"Effects {method}", "effects and quantiles", values, own, scale, note)
+
+
+def _cells(request: Request, r: Values, method: str, field: str) -> Floats:
+    """One column of R's table for one method, (L, P)."""
+    shape = len(PAPER_METHODS), len(request.levels), len(request.profiles)
+    return r[field].reshape(shape)[PAPER_METHODS.index(method)]
 
 
 def _borrowed(request: Request, r: Values, method: str) -> str:

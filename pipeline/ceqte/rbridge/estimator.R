@@ -47,7 +47,7 @@ LINKS <- list(
     list(log = own, slope = slope, bend = slope * (slope + index))
   },
   cloglog = function(index, treated) {
-    hazard <- exp(pmin(pmax(index, -500), 6))
+    hazard <- exp(pmin(pmax(index, -500), 500))
     own <- slope <- -(bend <- hazard)
     h <- hazard[treated]
     own[treated] <- log(-expm1(-h))
@@ -62,7 +62,9 @@ LINKS <- list(
 polished <- function(design, treated, sampling, link, start) {
   index <- drop(design %*% start)
   at <- link(index, treated)
-  if (!isTRUE(sum(sampling * at$log) > -sum(sampling))) at <- link(index <- 0 * index, treated)
+  shares <- c(sum(sampling[treated]), sum(sampling[!treated])) / sum(sampling)
+  diverged <- !isTRUE(weighted.mean(at$log, sampling) > sum(shares * log(shares)))
+  if (diverged) at <- link(index <- 0 * index, treated)
   change <- last <- Inf
   for (iteration in 1:200) {
     if (change >= last / 8) hessian <- qr(crossprod(design * sqrt(sampling * abs(at$bend))), 1e-13)
