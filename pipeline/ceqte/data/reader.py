@@ -68,7 +68,8 @@ def read_data(
         words. Without `columns` such a column is left as text, and refused if a fit uses it.
     """
     with open_data(path, Options(member, sheet, encoding, decimal)) as file:
-        frame = file.read(None if columns is None else _one_or_many(columns), missing)
+        wanted = None if columns is None else _one_or_many(columns)
+        frame = file.read(wanted, missing, lenient=wanted is None)
     for notice in notices_about(frame):
         warnings.warn(notice, DataWarning, stacklevel=2)
     return frame.reset_index(drop=True)
@@ -82,6 +83,13 @@ def notices_about(frame: pd.DataFrame) -> list[str]:
         "will pass for the most extreme observation: delete it from the file."
         for name in totals[:1]
     ]
+
+
+class _Labels(dict[str, Any]):
+    """pandas deep-copies `attrs` at every step, which a survey's thousands of labels make slow."""
+
+    def __deepcopy__(self, memo: object) -> "_Labels":
+        return _Labels(self)
 
 
 @dataclass(frozen=True)
@@ -101,9 +109,17 @@ class DataFile:
         ]
 
     def read(
-        self, columns: list[str] | None, missing: Missing = None, codes: Collection[str] = ()
+        self,
+        columns: list[str] | None,
+        missing: Missing = None,
+        codes: Collection[str] = (),
+        lenient: bool = False,
     ) -> pd.DataFrame:
-        """Load columns, with rows numbered from 1. Those in `codes` hold categories or ids."""
+        """Load columns, with rows numbered from 1.
+
+        Those in `codes` hold categories or ids. If `lenient`, a column of numbers mixed with words
+        stays text instead of being refused.
+        """
         names = self.names
         wanted = names if columns is None else list(dict.fromkeys(columns))
         positions = [
@@ -114,7 +130,7 @@ class DataFile:
         pairs = list(zip(wanted, positions, strict=True))
         loaded = self._load(positions, {position for name, position in pairs if name in codes})
         cleaned = [
-            self._clean(loaded[p].rename(name), missing_codes[names[p]], name in codes, not columns)
+            self._clean(loaded[p].rename(name), missing_codes[names[p]], name in codes, lenient)
             for name, p in pairs
         ]
         # A delimiter at the end of each line adds a column with no name and no values.
@@ -155,16 +171,14 @@ class DataFile:
         was_text = converted.dtype != series.dtype
         return cleaning.without_codes(converted, missing) if was_text else converted
 
-    def _labels_of(self, pairs: list[tuple[str, int]]) -> dict[str, dict[str, object]]:
+    def _labels_of(self, pairs: list[tuple[str, int]]) -> dict[str, _Labels]:
         originals = {name: self.source.names[position] for name, position in pairs}
         found: dict[str, dict[str, Any]] = {
             "labels": self.source.labels,
             "value_labels": self.source.value_labels,
         }
         return {
-            kind: {
-                name: known[original] for name, original in originals.items() if original in known
-            }
+            kind: _Labels({name: known[key] for name, key in originals.items() if key in known})
             for kind, known in found.items()
         }
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ceqte.data.source import FileProblem, Request, check_shape
 MAX_LINE_BYTES = 2**24
 
 _BLOCK = 2**20
+_FALLBACK = "ceqte-windows-1252"
 _ROOM_FOR_TITLES = 100
 # A row of nothing but delimiters, as spreadsheets write an empty row. Ctrl-Z ends DOS files.
 _BLANK_ROW = re.compile(rb'\n(?:[,;\t| \x1a]|"")++\r?(?=\n|\Z)')
@@ -31,27 +33,34 @@ class TextFile:
     has_quotes: bool
 
 
+class _NeedsRewriting(Exception):
+    """Arrow cannot take the file as it is."""
+
+
 def plain_text(request: Request) -> TextFile:
     """The file itself if it needs no change, else a cleaned copy with the same line numbers."""
     encoding = _marked_encoding(request.path) or request.options.encoding
-    if encoding is None or codecs.lookup(encoding).name == "utf-8":
-        text = _measure(request.path, only_if_clean=True)
-        if text:
-            return text
+    if codecs.lookup(encoding or "utf-8").name == "utf-8":
+        with suppress(_NeedsRewriting):
+            return _measure(_checked(_blocks(request.path)), request.path)
     copy = request.scratch / "clean.txt"
-    # Text that is not UTF-8 is nearly always from Western Windows. Digits are safe either way.
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            _rewrite(request.path, candidate, copy)
-        except UnicodeError:
-            continue
-        text = _measure(copy, only_if_clean=False)
-        assert text is not None
-        return text
-    raise FileProblem(
-        f"it is not {encoding or 'UTF-8 or Windows-1252'} text, or it is cut short. "
-        "Name its encoding with `encoding`, or save it as UTF-8."
-    )
+    try:
+        _rewrite(request.path, encoding, copy)
+    except UnicodeError:
+        raise FileProblem(
+            f"it is not {encoding or 'UTF-8 or Windows-1252'} text, or it is cut short. "
+            "Name its encoding with `encoding`, or save it as UTF-8."
+        ) from None
+    return _measure(_blocks(copy), copy)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 nearly always come from Western Windows. Digits are safe anyway."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(_FALLBACK, _as_windows_1252)
 
 
 def _marked_encoding(path: Path) -> str | None:
@@ -83,11 +92,9 @@ def _blocks(path: Path) -> Iterator[bytes]:
             yield block.removesuffix(carried)
 
 
-def _measure(path: Path, only_if_clean: bool) -> TextFile | None:
+def _measure(blocks: Iterator[bytes], path: Path) -> TextFile:
     lines, trailing, has_quotes = 1, 0, False
-    for block in _blocks(path):
-        if only_if_clean and not _is_clean(block):
-            return None
+    for block in blocks:
         if b"\0" in block:
             raise _not_text()
         lines += block.count(b"\n")
@@ -95,6 +102,13 @@ def _measure(path: Path, only_if_clean: bool) -> TextFile | None:
         has_quotes = has_quotes or b'"' in block
         check_shape(lines - _ROOM_FOR_TITLES, 1)
     return TextFile(path, lines - trailing, has_quotes)
+
+
+def _checked(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    for block in blocks:
+        if not _is_clean(block):
+            raise _NeedsRewriting
+        yield block
 
 
 def _is_clean(block: bytes) -> bool:
@@ -107,9 +121,12 @@ def _is_clean(block: bytes) -> bool:
     return not lone_returns and not _BLANK_ROW.search(block)
 
 
-def _rewrite(path: Path, encoding: str, copy: Path) -> None:
-    lines = 0
-    with path.open(encoding=encoding) as original, copy.open("wb") as file:
+def _rewrite(path: Path, encoding: str | None, copy: Path) -> None:
+    lines, errors = 0, "strict" if encoding else _FALLBACK
+    with (
+        path.open(encoding=encoding or "utf-8", errors=errors) as original,
+        copy.open("wb") as file,
+    ):
         while block := original.read(_BLOCK) + original.readline(MAX_LINE_BYTES):
             lines += block.count("\n")
             check_shape(lines - _ROOM_FOR_TITLES, 1)

@@ -90,6 +90,7 @@ def load_dataset(study: Study) -> Dataset:
         warnings.warn(notice, DataWarning, stacklevel=2)
     known = table.labels | plan.labels
     labels = {name: known[column] for column, name in plan.spellings.items() if column in known}
+    frame.attrs["labels"] = dict(labels)
     return Dataset(frame, labels, flow, notices, _sha256(path))
 
 

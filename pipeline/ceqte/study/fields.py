@@ -154,7 +154,7 @@ class Scores(Settings):
 class Quantile(Settings):
     """A modifier's value, given as a quantile of the sample."""
 
-    quantile: Annotated[Number, Field(ge=0, le=1)]
+    quantile: Share
 
 
 Profile = dict[Name, Value | Quantile]

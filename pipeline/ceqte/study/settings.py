@@ -3,13 +3,13 @@
 import codecs
 import itertools
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from ceqte import limits
 from ceqte.columns.names import matching_columns
-from ceqte.errors import InputError
+from ceqte.errors import InputError, suggest
 from ceqte.study.fields import (
     ArmLabels,
     Count,
@@ -39,6 +39,7 @@ DEFAULT_LEVELS = {"upper": (0.99, 0.992, 0.995, 0.999), "lower": (0.01, 0.008, 0
 Model = Literal[
     "multiply_robust", "logit", "probit", "cloglog", "random_forest", "gradient_boosting"
 ]
+Method = Literal["HM", "HC", "MM", "QR", "adaptive"]
 Candidate = Literal["logit", "probit", "cloglog", "logit_quadratic"]
 Filters = Annotated[list[Formula], BeforeValidator(lambda f: [f] if isinstance(f, str) else f)]
 
@@ -121,12 +122,10 @@ class Study(Settings):
         "a quantile lies between 0 and 1",
         None,
     )
-    method: Literal["HM", "HC", "MM", "QR", "adaptive"] = _setting(
-        "HM, HC, MM, QR or adaptive", "HM"
-    )
+    method: Method = _setting("HM, HC, MM, QR or adaptive", "HM")
     confidence: Share = _setting("a number above 0 and below 1, such as 0.95", 0.95)
     bootstrap: Annotated[Whole, Field(ge=0, le=limits.MAX_BOOTSTRAP)] = _setting(
-        f"a number of draws from 0 to {limits.MAX_BOOTSTRAP:,}", 0
+        f"0, or a number of draws from {limits.MIN_BOOTSTRAP} to {limits.MAX_BOOTSTRAP:,}", 0
     )
     seed: Annotated[Whole, Field(ge=0, lt=2**32)] = _setting(
         f"a whole number from 0 to {2**32 - 1:,}", 0
@@ -190,6 +189,18 @@ class Study(Settings):
             raise InputError(f"{encoding!r} is unknown. Try utf-8, cp1252 or cp1250.") from None
         return encoding
 
+    @field_validator("method", mode="before")
+    @classmethod
+    def _ignore_case(cls, method: Any) -> Any:
+        return {name.lower(): name for name in get_args(Method)}.get(str(method).lower(), method)
+
+    @field_validator("bootstrap")
+    @classmethod
+    def _check_draws(cls, draws: int) -> int:
+        if 0 < draws < limits.MIN_BOOTSTRAP:
+            raise InputError(f"{draws} draws are too few. Take at least {limits.MIN_BOOTSTRAP}.")
+        return draws
+
     @field_validator("confounders", "modifiers", "propensity_candidates", "levels", "variants")
     @classmethod
     def _check_no_repeats(cls, entries: Any) -> Any:
@@ -218,6 +229,25 @@ class Study(Settings):
                     raise InputError(f"The {role} {column!r} is among the `{key}`. Remove it.")
         if self.outcome in self.categorical:
             raise InputError(f"The outcome {self.outcome!r} cannot be `categorical`. Remove it.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_modifiers_are_confounders(self) -> Self:
+        for name in [] if self.modifiers == "lasso" else self.modifiers:
+            if not matching_columns(name, self.confounders):
+                raise InputError(
+                    f"The modifier {name!r} is not among the `confounders`. Add it there, or "
+                    f"correct the name. {suggest(name, [*self.confounders, 'lasso'])}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_candidates_are_used(self) -> Self:
+        if self.propensity_candidates and self.propensity != "multiply_robust":
+            raise InputError(
+                "`propensity_candidates` belongs to the propensity multiply_robust alone. "
+                "Choose that, or set `propensity_candidates` to null."
+            )
         return self
 
     @model_validator(mode="after")
@@ -252,12 +282,24 @@ class Study(Settings):
                 f"`profiles` asks for {count:,} profiles; the limit is {limits.MAX_PROFILES:,}. "
                 "List fewer values."
             )
+        key = "confounders" if self.modifiers == "lasso" else "modifiers"
         for column in (column for row in self.profile_rows() or [] for column in row):
-            if self.modifiers != "lasso" and not matching_columns(column, self.modifiers):
+            if not matching_columns(column, getattr(self, key)):
                 raise InputError(
-                    f"`profiles` sets {column!r}, which is not among the `modifiers`. "
+                    f"`profiles` sets {column!r}, which is not among the `{key}`. "
                     "Add it there, or set `profiles` to null."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_profiles_are_complete(self) -> Self:
+        for number, row in enumerate(self.profile_rows() or [], start=1):
+            for name in [] if self.modifiers == "lasso" else self.modifiers:
+                if not matching_columns(name, list(row)):
+                    raise InputError(
+                        f"Profile {number} gives no value for the modifier {name!r}. "
+                        "Add one, or set `profiles` to null."
+                    )
         return self
 
 
