@@ -7,9 +7,13 @@ import numpy as np
 
 from ceqte.arrays import Floats
 from ceqte.estimators.arm import Arm
-from ceqte.estimators.extrapolation import arm_quantiles
-from ceqte.estimators.influence import cluster_totals, gradient, scores
+from ceqte.estimators.expansion import Expansion
+from ceqte.estimators.extrapolation import ArmQuantiles, arm_quantiles
+from ceqte.estimators.influence import cluster_totals, gradient, independent_exceedances, scores
 from ceqte.estimators.linear import matrix_root
+
+# See Expansion.give. Set by simulation: HC's bias is the smaller against its standard error.
+_GIVE = {"HM": 0.0, "MM": 0.0, "HC": 2 / 3}
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Effects:
     ci_low, ci_high : (L, P) arrays
     draws : (L, P, B) array, optional
         The bootstrap draws, when the uncertainty comes from them.
+    expansion : Expansion, optional
+        What the analytic intervals were made from; contrasts of the effects need it too.
     """
 
     q1: Floats
@@ -35,6 +41,7 @@ class Effects:
     ci_low: Floats
     ci_high: Floats
     draws: Floats | None = None
+    expansion: Expansion | None = None
 
     @property
     def estimate(self) -> Floats:
@@ -53,7 +60,7 @@ def normal_interval(estimate: Floats, spread: Floats, confidence: float) -> tupl
 def paper_effects(
     arms: tuple[Arm, Arm], method: str, profiles: Floats, levels: Floats, confidence: float | None
 ) -> Effects:
-    """One of the paper's estimators, with delta-method intervals.
+    """One of the paper's estimators, with the analytic intervals of ``Expansion``.
 
     The variance counts the tail index, the intermediate quantile and their covariance, and
     treats the weights as known. QR has none.
@@ -69,17 +76,32 @@ def paper_effects(
     """
     one, zero = (arm_quantiles(arm, method, profiles, levels) for arm in arms)
     shape = one.quantile.shape
-    spread = np.full((*shape, 1), np.nan)
-    low = high = spread[..., 0]
-    if confidence is not None and method != "QR":
-        slopes = [
-            gradient(arms[0], method, profiles, one),
-            -gradient(arms[1], method, profiles, zero),
-        ]
-        spread = np.concatenate(slopes, axis=2) @ matrix_root(_joint_covariance(arms, method))
-        low, high = normal_interval(one.quantile - zero.quantile, spread, confidence)
     gamma1, gamma0 = (np.broadcast_to(fitted.gamma, shape) for fitted in (one, zero))
-    return Effects(one.quantile, zero.quantile, gamma1, gamma0, spread, low, high)
+    estimates = (one.quantile, zero.quantile, gamma1, gamma0)
+    if confidence is None or method == "QR":
+        spread = np.full((*shape, 1), np.nan)
+        return Effects(*estimates, spread, spread[..., 0], spread[..., 0])
+    expansion = _expansion(arms, method, profiles, (one, zero))
+    return Effects(*estimates, expansion.spread, *expansion.interval(confidence), None, expansion)
+
+
+def _expansion(
+    arms: tuple[Arm, Arm], method: str, profiles: Floats, fits: tuple[ArmQuantiles, ArmQuantiles]
+) -> Expansion:
+    roots = np.split(matrix_root(_joint_covariance(arms, method)), 2)
+    first_of_index = 1 if method == "MM" else profiles.shape[1]
+    start, index = [], []
+    for arm, fitted, root in zip(arms, fits, roots, strict=True):
+        relative = gradient(arm, method, profiles, fitted) / fitted.quantile[..., None]
+        start.append(relative[..., :first_of_index] @ root[:first_of_index])
+        index.append(relative[..., first_of_index:] @ root[first_of_index:])
+    return Expansion(
+        np.stack([fits[0].quantile, -fits[1].quantile], axis=2),
+        np.stack(start, axis=2),
+        np.stack(index, axis=2),
+        np.array([independent_exceedances(arm) for arm in arms]),
+        _GIVE[method],
+    )
 
 
 def _joint_covariance(arms: tuple[Arm, Arm], method: str) -> Floats:

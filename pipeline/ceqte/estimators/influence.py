@@ -1,7 +1,8 @@
-"""Each row's first-order effect on an arm's estimates, under a Pareto tail.
+"""Each row's first-order effect on an arm's estimates.
 
-There the density at the quantile ``Q`` of level ``1 - a`` is ``a / (gamma Q)``. The scores of
-quantiles below leave out the factor ``gamma``; ``gradient`` puts it back.
+The density at the quantile ``Q(x)`` of level ``1 - a`` is taken as ``a / (g Q(x))``. Under a
+Pareto tail ``g`` is the tail index, but a shift of the outcome parts the two, so for the
+intermediate quantile ``g`` comes from a spacing of fitted quantiles.
 """
 
 import numpy as np
@@ -10,34 +11,54 @@ from ceqte.arrays import Floats, Ints
 from ceqte.estimators.arm import Arm
 from ceqte.estimators.extrapolation import ArmQuantiles
 from ceqte.estimators.linear import gram
+from ceqte.estimators.shape import kish_size
 from ceqte.estimators.tail_index import conditional_normaliser
 
 # A fitted quantile near or below zero would claim an infinite density for its row.
 _QUANTILE_FLOOR = 0.25
 _MAX_PATH_LEVELS = 200
+_CHUNK_ROWS = 4096
 
 
 def scores(arm: Arm, method: str) -> Floats:
-    """Influence of each row on the method's parameters, (n_j, r). Columns match ``gradient``."""
+    """Influence of each row on the method's parameters, (n_j, r). Columns match ``gradient``.
+
+    The parameters of the intermediate quantile come first: one for MM, otherwise d.
+    """
     if method == "MM":
         above = _above(arm, arm.X[:, :1], np.array([arm.marginal_quantile]), arm.k_quantile)
-        return np.column_stack([_share_score(arm, above, arm.k_quantile), _index_score(arm)])
+        start = _marginal_scale(arm) * _share_score(arm, above, arm.k_quantile)
+        return np.column_stack([start, _index_score(arm)])
+    centre = arm.weights @ arm.X / arm.weights.sum()
     above = _above(arm, arm.X, arm.coefficients, arm.k_quantile)
-    start = _coefficient_scores(arm, arm.coefficients, _share_score(arm, above, arm.k_quantile))
+    share = _conditional_scale(arm, centre) * _share_score(arm, above, arm.k_quantile)
+    start = _coefficient_scores(arm, arm.coefficients, share)
     if method == "HM":
         return np.column_stack([start, _index_score(arm)])
-    return np.column_stack([start, _coefficient_scores(arm, arm.path[-1], _path_score(arm))])
+    # The model gives all profiles one index; their own noisy ones would inflate every contrast.
+    gamma = arm.conditional_gamma(centre[None])[0]
+    path = (gamma if gamma > 0 else arm.gamma) * _path_score(arm)
+    return np.column_stack([start, _coefficient_scores(arm, arm.path[-1], path)])
 
 
 def gradient(arm: Arm, method: str, profiles: Floats, fitted: ArmQuantiles) -> Floats:
     """Derivative of each extreme quantile in the parameters of ``scores``, (L, P, r)."""
-    gamma, ones = np.abs(fitted.gamma)[:, None], np.ones((len(profiles), 1))
+    ones = np.ones((len(profiles), 1))
     with np.errstate(divide="ignore", invalid="ignore"):
-        start = gamma if method == "MM" else gamma * profiles / fitted.start[:, None]
-        index = gamma * profiles / (profiles @ arm.path[-1])[:, None] if method == "HC" else ones
-    log_reach = np.log(fitted.reach)[:, :, None]
-    of_log = np.concatenate([np.ones_like(log_reach) * start, log_reach * index], axis=2)
+        start = (ones if method == "MM" else profiles) / fitted.start[:, None]
+        index = profiles / (profiles @ arm.path[-1])[:, None] if method == "HC" else ones
+        log_reach = np.log(fitted.reach)[:, :, None]
+        of_log = np.concatenate([np.ones_like(log_reach) * start, log_reach * index], axis=2)
     return fitted.quantile[:, :, None] * of_log
+
+
+def independent_exceedances(arm: Arm) -> float:
+    """Kish's size of the exceedances at the smaller ``k``, each cluster counting as one unit."""
+    rows = arm.y > arm.hill.threshold.max()
+    if not rows.any():
+        return 1.0
+    weights = arm.weights[rows]
+    return kish_size(weights if arm.clusters is None else np.bincount(arm.clusters[rows], weights))
 
 
 def hill_score(arm: Arm, threshold: float, gamma: float, k: int) -> tuple[Ints, Floats]:
@@ -57,6 +78,36 @@ def _index_score(arm: Arm) -> Floats:
     score = np.zeros(len(arm.y))
     score[rows] = values
     return score
+
+
+def _spacing_ks(arm: Arm) -> Ints:
+    """Half and twice the intermediate quantile's ``k``, as far as the sample allows."""
+    k = arm.k_quantile
+    return np.array([max(k // 2, 1), max(min(2 * k, (k + arm.n) // 2), 2)])
+
+
+def _scale(arm: Arm, quantiles: Floats, middle: float) -> float:
+    """``g Q``: the quantile's rise per unit of ``-log a``, from its values at ``_spacing_ks``."""
+    few, many = _spacing_ks(arm)
+    rise = quantiles[0] - quantiles[1]
+    # Ties can leave no spacing at all.
+    return rise / np.log(many / few) if rise > 1e-9 * middle else arm.gamma * middle
+
+
+def _marginal_scale(arm: Arm) -> float:
+    quantiles = arm.hill_at(_spacing_ks(arm)).threshold
+    return _scale(arm, quantiles, abs(arm.marginal_quantile))
+
+
+def _conditional_scale(arm: Arm, centre: Floats) -> float:
+    """``g``, measured at the mean profile, where fitted quantiles cannot cross."""
+    middle = np.average(_floored_fit(arm, arm.coefficients), weights=arm.weights)
+    return _scale(arm, arm.fit_at(1 - _spacing_ks(arm) / arm.n) @ centre, middle) / middle
+
+
+def _floored_fit(arm: Arm, coefficients: Floats) -> Floats:
+    fitted = arm.X @ coefficients
+    return fitted.clip(min=_QUANTILE_FLOOR * np.average(np.abs(fitted), weights=arm.weights))
 
 
 def _above(arm: Arm, X: Floats, coefficients: Floats, k: int) -> Floats:
@@ -87,12 +138,15 @@ def _path_score(arm: Arm) -> Floats:
     """
     at_k = _above(arm, arm.X, arm.path[-1], arm.k)
     near = np.flatnonzero(at_k)
-    X, y = arm.X[near], arm.y[near]
     ranks = np.arange(arm.m, arm.k + 1)
     blocks = np.unique(np.geomspace(arm.m, arm.k + 1, _MAX_PATH_LEVELS).round().astype(int) - arm.m)
+    fits, block_weights = arm.path[blocks[:-1]].T, np.add.reduceat(1 / ranks, blocks[:-1])
     harmonic = np.zeros(len(arm.y))
-    for first, weight in zip(blocks[:-1], np.add.reduceat(1 / ranks, blocks[:-1]), strict=True):
-        harmonic[near] += weight * (y >= X @ arm.path[first] - 1e-9 * np.abs(y))
+    for rows in np.split(near, range(_CHUNK_ROWS, len(near), _CHUNK_ROWS)):
+        y = arm.y[rows, None]
+        gaps = y - arm.X[rows] @ fits
+        # Near level m most rows at or above the fit are on it. They count half.
+        harmonic[rows] = np.where(np.abs(gaps) <= 1e-9 * np.abs(y), 0.5, gaps > 0) @ block_weights
     relative = arm.n * at_k * (harmonic - len(ranks) / arm.k)
     return arm.weights * relative / (arm.weights.sum() * conditional_normaliser(arm.k, arm.m))
 
@@ -100,8 +154,7 @@ def _path_score(arm: Arm) -> Floats:
 def _coefficient_scores(arm: Arm, coefficients: Floats, share_score: Floats) -> Floats:
     """``M^-1 x`` times the row's score, with ``M`` the weighted mean of ``x x' / Q(x)``."""
     shares = arm.weights / arm.weights.sum()
-    fitted = arm.X @ coefficients
-    fitted = fitted.clip(min=_QUANTILE_FLOOR * (shares @ np.abs(fitted)))
+    fitted = _floored_fit(arm, coefficients)
     # Centred columns keep M well conditioned for a modifier such as a calendar year.
     centring = np.eye(len(coefficients))
     centring[0, 1:] = -(shares @ arm.X)[1:]

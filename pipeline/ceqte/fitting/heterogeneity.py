@@ -9,6 +9,7 @@ import pandas as pd
 
 from ceqte.arrays import Floats
 from ceqte.estimators.effects import Effects, normal_interval
+from ceqte.estimators.expansion import Expansion
 from ceqte.fitting.bootstrap import percentile_summary
 from ceqte.fitting.profiles import checked_profiles, grid_values, reference_profile
 from ceqte.fitting.sample import Sample
@@ -17,12 +18,16 @@ from ceqte.fitting.variables import Variable
 
 @dataclass(frozen=True)
 class Contrasts:
-    """C contrasts at L levels: ``spread`` is (L, C, r), the rest (L, C)."""
+    """C contrasts at L levels: ``spread`` is (L, C, r), the rest (L, C).
+
+    ``expansion`` is there for the analytic intervals of the paper's methods.
+    """
 
     estimate: Floats
     spread: Floats
     ci_low: Floats
     ci_high: Floats
+    expansion: Expansion | None = None
 
     @property
     def std_error(self) -> Floats:
@@ -30,9 +35,11 @@ class Contrasts:
 
     @property
     def p_value(self) -> Floats:
-        """Two-sided, from the normal approximation."""
+        """Two-sided: by inverting the interval, or without an expansion from the normal law."""
         from scipy.special import ndtr
 
+        if self.expansion is not None:
+            return self.expansion.p_value()
         with np.errstate(divide="ignore", invalid="ignore"):
             return 2 * ndtr(-np.abs(self.estimate / self.std_error))
 
@@ -46,6 +53,9 @@ def paired_contrasts(effects: Effects, distances: Floats, confidence: float) -> 
     estimate = contrast(effects.estimate[..., None])[..., 0]
     if effects.draws is not None:
         return Contrasts(estimate, *percentile_summary(contrast(effects.draws), confidence))
+    if effects.expansion is not None:
+        paired = effects.expansion.paired(distances)
+        return Contrasts(estimate, contrast(effects.spread), *paired.interval(confidence), paired)
     spread = contrast(effects.spread)
     return Contrasts(estimate, spread, *normal_interval(estimate, spread, confidence))
 
@@ -71,8 +81,12 @@ def slope_pairs(sample: Sample, modifiers: Sequence[Variable]) -> tuple[pd.DataF
 
 
 def wald_test(contrasts: Contrasts) -> tuple[Floats, Floats]:
-    """The statistic and p-value, per level, of the hypothesis that every contrast is zero."""
-    from scipy.special import chdtrc
+    """The statistic and p-value, per level, of the hypothesis that every contrast is zero.
+
+    With an expansion the reference is Hotelling's, on the fewest degrees of freedom among the
+    contrasts, since the covariance comes from a few exceedances. Otherwise it is chi-squared.
+    """
+    from scipy.special import chdtrc, fdtrc
 
     statistics = np.full(len(contrasts.estimate), np.nan)
     for level, error in enumerate(contrasts.std_error):
@@ -81,4 +95,8 @@ def wald_test(contrasts: Contrasts) -> tuple[Floats, Floats]:
         unit, ratios = contrasts.spread[level] / error[:, None], contrasts.estimate[level] / error
         if np.linalg.matrix_rank(unit, tol=1e-6) == len(ratios):
             statistics[level] = ratios @ np.linalg.solve(unit @ unit.T, ratios)
-    return statistics, chdtrc(contrasts.estimate.shape[1], statistics)
+    count = contrasts.estimate.shape[1]
+    if contrasts.expansion is None:
+        return statistics, chdtrc(count, statistics)
+    df = contrasts.expansion.df.min(axis=1).clip(min=count)
+    return statistics, fdtrc(count, df - count + 1, statistics * (df - count + 1) / (df * count))
