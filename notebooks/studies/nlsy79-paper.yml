@@ -50,9 +50,9 @@ propensity_on: selected
 k: 50
 method: HM
 levels: [0.99, 0.992, 0.995, 0.999]
-profiles:
-  northeast: [1, 0]
+profiles:   # every combination, in the order of the paper's table
   faminc79_th: [{quantile: 0.3}, {quantile: 0.5}, {quantile: 0.7}]
+  northeast: [1, 0]
   sasvab1: [{quantile: 0.3}, {quantile: 0.5}, {quantile: 0.7}]
 
 published:

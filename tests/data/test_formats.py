@@ -46,6 +46,7 @@ WRITERS = {
     "t.sav": lambda path: pyreadstat.write_sav(TABLE, path),
     "t.zsav": lambda path: pyreadstat.write_sav(TABLE, path, compress=True),
     "t.xpt": lambda path: pyreadstat.write_xport(TABLE, path),
+    "t.sas7bdat": lambda path: shutil.copy(FILES / "wages.sas7bdat", path),
     "t.xlsx": lambda path: TABLE.to_excel(path, index=False),
     "t.parquet": TABLE.to_parquet,
     "t.rds": lambda path: shutil.copy(FILES / "wages.rds", path),
