@@ -12,7 +12,10 @@ import pandas as pd
 import ceqte
 from ceqte.errors import InputError
 
-_SOURCES = ("solver/*.py", "estimators/*.py", "simulation/*.py", "fitting/heterogeneity.py")
+_SOURCES = (
+    *("solver/*.py", "estimators/*.py", "fitting/heterogeneity.py"),
+    *("simulation/design.py", "simulation/models.py", "simulation/replicat*.py"),
+)
 
 
 @cache

@@ -35,7 +35,13 @@ def run_replications(simulation: Simulation, checkpoint_folder: str | Path) -> p
                 save(batch.path(folder), records)
                 found[batch] = records
                 progress.update(len(batch.numbers))
-    return pd.concat(found.values(), ignore_index=True)
+    records = pd.concat(found.values(), ignore_index=True)
+    if (records.quantity == "failure").all():
+        raise InputError(
+            f"No replication could be fitted. {records.of[0]} Choose another propensity model "
+            "or a larger size."
+        )
+    return records
 
 
 def _batches(simulation: Simulation) -> list[Batch]:
