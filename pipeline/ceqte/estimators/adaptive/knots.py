@@ -1,0 +1,86 @@
+"""A few order statistics that stand for an arm's tail, and how far out each one lies.
+
+The depth of a value that is exceeded with probability p is ``t = -log p``.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ceqte.arrays import Bools, Floats, Ints
+from ceqte.estimators.adaptive.weights import clustered
+
+_LOG_ODDS_STEP, _FEWEST_BETWEEN = 0.35, 2
+_TIED = 1e-8
+
+
+@dataclass(frozen=True)
+class Knots:
+    """K order statistics, rising.
+
+    Attributes
+    ----------
+    value : (K,) array
+    rank : (K,) int array
+        1 for the largest uncensored value.
+    depth, variance : (K,) arrays
+        The weighted Nelson-Aalen estimate of each depth, and its variance for independent rows.
+    covariance : (K, K) array
+        Of the depths' errors.
+    """
+
+    value: Floats
+    rank: Ints
+    depth: Floats
+    variance: Floats
+    covariance: Floats
+
+
+def tail_knots(z: Floats, weights: Floats, censored: Bools, share: float) -> Knots:
+    """Knots from the largest of ``z`` down to the value that ``share`` of the weight exceeds."""
+    order = np.argsort(-z)
+    z, weights, seen = z[order], weights[order], ~censored[order]
+    tie = np.concatenate([[0], np.cumsum(z[:-1] - z[1:] > _TIED)])
+    depth, variance = _depths(tie, weights, seen)
+    events = np.flatnonzero(seen)
+    in_tail = int(np.count_nonzero(depth[events] >= -np.log(share)))
+    ranks = _spaced_ranks(min(max(in_tail, 6), len(events)), len(z))
+    ties, first = np.unique(tie[events[ranks - 1]], return_index=True)
+    # A tied value stands at the middle of its ranks, as a rounded one should.
+    middle = (np.searchsorted(tie, ties) + np.searchsorted(tie, ties, side="right") - 1)[::-1] / 2
+    z, depth, variance = (np.interp(middle, np.arange(len(tie)), v) for v in (z, depth, variance))
+    return Knots(z, ranks[first][::-1], depth, variance, np.minimum.outer(variance, variance))
+
+
+def _depths(tie: Ints, weights: Floats, seen: Bools) -> tuple[Floats, Floats]:
+    """Cumulative hazards of falling values. Ties share their weight, so their order is moot."""
+    size = np.bincount(tie)
+
+    def shared(values: Floats) -> Floats:
+        return (np.bincount(tie, values) / size)[tie]
+
+    at_risk = np.cumsum(shared(weights))
+    hazard, variance = shared(weights * seen) / at_risk, shared(weights**2 * seen) / at_risk**2
+    return np.cumsum(hazard[::-1])[::-1], np.cumsum(variance[::-1])[::-1]
+
+
+def _spaced_ranks(last: int, n: int) -> Ints:
+    """Ranks from 1 to about ``last``, evenly spaced in log odds where rows allow."""
+    ranks = [1]
+    while ranks[-1] < last:
+        odds = np.exp(_LOG_ODDS_STEP) * ranks[-1] / (n + 1 - ranks[-1])
+        ranks.append(max(ranks[-1] + _FEWEST_BETWEEN, round((n + 1) * odds / (1 + odds))))
+    if len(ranks) > 3 and ranks[-1] - last > last - ranks[-2]:
+        ranks.pop()
+    return np.minimum(ranks, last)
+
+
+def with_clusters(knots: Knots, z: Floats, weights: Floats, clusters: Ints) -> Knots:
+    """The same knots, with a covariance that counts dependence within clusters."""
+    mass, floors = weights / weights.sum(), knots.value - _TIED
+    shares = np.array([mass[z >= floor].sum() for floor in floors])
+
+    def scores(rows: Ints) -> Floats:
+        return mass[rows, None] * ((z[rows, None] >= floors) / shares - 1)
+
+    return replace(knots, covariance=clustered(knots.covariance, scores, clusters))

@@ -1,0 +1,167 @@
+"""One arm's tail: slopes in the modifiers, then the shape of what they leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ceqte.arrays import Bools, Floats, Ints
+from ceqte.errors import InputError
+from ceqte.estimators.adaptive import shape
+from ceqte.estimators.adaptive.gaussian import Posterior
+from ceqte.estimators.adaptive.knots import Knots, tail_knots, with_clusters
+from ceqte.estimators.adaptive.slopes import Planes, Slopes, fit_slopes
+from ceqte.solver import quantile_path
+
+_ENOUGH_ROWS = 20_000
+_POINT_MASS = 0.2
+_TOP_CODE_ROWS = 3
+_FEWEST_VALUES = 5
+_LOG_ODDS_STEP = 0.5
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A fitted arm. Its model is for ``(y - x @ base) / unit``, on the top ``share`` of it."""
+
+    share: float
+    base: Floats
+    unit: float
+    slopes: Slopes
+    knots: Knots
+    spacings: shape.Spacings
+    own_shape: Posterior
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.own_shape.mean) + len(self.slopes.posterior.mean)
+
+    def perturbed(self, normals: Floats) -> tuple[Floats, Floats]:
+        """Shapes and slopes that lie ``normals`` (N, unknowns) from their posterior means."""
+        curve, slopes = self.own_shape, self.slopes.posterior
+        first, second = np.split(normals, [len(curve.mean)], axis=1)
+        return curve.mean + first @ curve.root, slopes.mean + second @ slopes.root
+
+    def coefficients(self, shapes: Floats, slopes: Floats, level: float) -> Floats:
+        """Coefficients (N, d) of the quantile at ``level``, for N shapes and slopes."""
+        central = shape.quantile(self.knots, shapes, -np.log1p(-level))
+        return self.base + self.unit * self.slopes.coefficients(central, slopes)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    name: str
+    design: Floats
+    weights: Floats
+    censored: Bools
+    share: float
+
+    def knots(self, z: Floats) -> Knots:
+        knots = tail_knots(z, self.weights, self.censored, self.share)
+        if len(knots.value) < 3:
+            raise _no_tail(self.name, "has too few distinct values beyond what the modifiers fit")
+        return knots
+
+
+def fit_tail(name: str, design: Floats, y: Floats, weights: Floats, clusters: Ints | None) -> Tail:
+    """Fit one arm. ``design`` (n, d) is standardised and ``name`` is for messages."""
+    _check_size(name, design, clusters)
+    weights = weights / weights.mean()
+    y, censored, share = _usable_tail(name, y, weights)
+    rows = _Rows(name, design, weights, censored, share)
+    exceeded = _fitted_shares(rows)
+    middle = float(np.median(y))
+    fits = quantile_path(design, y - middle, 1 - exceeded, weights)
+    base, z = fits[0].copy(), y - middle - design @ fits[0]
+    unit = _unit(rows, z, float(np.ptp(y)))
+    y, fits, scale = z / unit, (fits - base) / unit, np.ones(len(y))
+    base[0] += middle
+
+    slopes = _smoothed(rows, Planes(design, y, weights, scale, -np.log(exceeded), fits), y, None)
+    if design.shape[1] > 1:
+        # A second round weights each row by its precision, now that its scale is known.
+        scale = slopes.scale(design, min(2, len(exceeded) - 1))
+        recentring = float(np.mean(weights / scale))
+        fits = quantile_path(design, y, 1 - exceeded, weights / scale)
+        planes = Planes(design, y, weights, scale * recentring, -np.log(exceeded), fits)
+        slopes = _smoothed(rows, planes, slopes.to_centre(design, y) / recentring, clusters)
+
+    z = slopes.to_centre(design, y)
+    knots = rows.knots(z)
+    if clusters is not None:
+        knots = with_clusters(knots, z, weights, clusters)
+    spacings = shape.spacings(knots)
+    return Tail(share, base, unit, slopes, knots, spacings, shape.own_shape(spacings))
+
+
+def _smoothed(rows: _Rows, planes: Planes, z: Floats, clusters: Ints | None) -> Slopes:
+    """Slopes, with their noise judged from a pilot shape of ``z``."""
+    pilot = shape.own_shape(shape.spacings(rows.knots(z))).mean[: shape.TERMS]
+    growth = np.exp(shape.terms(planes.depths) @ pilot)
+    return fit_slopes(planes, growth, _depth_variance(rows, z, planes.depths), clusters)
+
+
+def _depth_variance(rows: _Rows, z: Floats, depths: Floats) -> Floats:
+    """``(1/p - 1) / n``, with each stretch scaled by the spread of the weights above it."""
+    n, rises = len(z), np.diff(np.exp(depths), prepend=1.0)
+    counts = np.ceil(n * np.exp(-np.append(0.0, depths[:-1]))).astype(int).clip(1, n)
+    floors = np.sort(z)[n - counts] - 1e-8
+    sizes = [(above @ above) / above.sum() for above in (rows.weights[z >= low] for low in floors)]
+    return np.cumsum(rises * sizes) / n
+
+
+def _usable_tail(name: str, y: Floats, weights: Floats) -> tuple[Floats, Bools, float]:
+    """The outcome, its top-coded rows, and the share of the arm that the tail model describes."""
+    values, position, counts = np.unique(y, return_inverse=True, return_counts=True)
+    mass = np.bincount(position, weights) / len(y)
+    above = 1 - np.cumsum(mass)
+    share = float(np.clip(_ENOUGH_ROWS / len(y), 0.1, 0.5))
+    # A mass of zeros, say, is no part of a tail.
+    for point in np.flatnonzero((mass[:-1] > _POINT_MASS) & (counts[:-1] > 0.1 * len(y))):
+        share = min(share, 0.8 * above[point])
+    if np.count_nonzero(above < share) < _FEWEST_VALUES:
+        raise _no_tail(name, f"has fewer than {_FEWEST_VALUES} distinct values in its tail")
+    if counts[-1] < _TOP_CODE_ROWS:
+        return y, np.zeros(len(y), dtype=bool), share
+    # A top code may be an imputed mean, so it says only that a row is above all the others.
+    return np.minimum(y, values[-2]), y == values[-1], share
+
+
+def _fitted_shares(rows: _Rows) -> Floats:
+    """``1 - level`` for each quantile regression: as far out as a few rows a coefficient last."""
+    n, d = rows.design.shape
+    effective = n * n / (rows.weights @ rows.weights)
+    top_coded = rows.weights[rows.censored].sum() / n
+    last = min(max((3 * d + 5) / effective, 4 * top_coded), rows.share)
+    steps = int((logit(rows.share) - logit(last)) / _LOG_ODDS_STEP)
+    # The offset keeps a level off the steps of the distribution function, where fits tie.
+    return expit(logit(rows.share) - 1e-3 - _LOG_ODDS_STEP * np.arange(steps + 1))
+
+
+def _unit(rows: _Rows, z: Floats, extent: float) -> float:
+    """A typical excess over the first plane, so that the priors are free of the outcome's units."""
+    excesses = z[z > 1e-13 * extent]
+    if len(excesses) < 3:
+        raise _no_tail(rows.name, "is fitted exactly by the modifiers, or has too short a tail")
+    return float(np.quantile(excesses, 0.7))
+
+
+def _check_size(name: str, design: Floats, clusters: Ints | None) -> None:
+    n, d = design.shape
+    if n < 2 * d + 8:
+        raise InputError(
+            f"The adaptive method needs at least {2 * d + 8} rows in each arm for {d - 1} "
+            f"modifier columns, and the {name} arm has {n}. Use fewer modifiers or more data."
+        )
+    if clusters is not None and clusters.min() == clusters.max():
+        raise InputError(
+            f"All rows of the {name} arm are in one cluster, so its uncertainty cannot be "
+            "measured. Cluster on a finer column."
+        )
+
+
+def _no_tail(name: str, cause: str) -> InputError:
+    return InputError(
+        f"The outcome in the {name} arm {cause}, so the adaptive method has no tail to fit. "
+        "It needs an outcome measured on a continuous scale."
+    )
