@@ -18,7 +18,8 @@ recompute <- function(folder) {
   profiles <- matrix(read("profiles"), ncol = length(study$modifiers) + 1)
 
   x <- study$x[, study$propensity$columns, drop = FALSE]
-  inverse <- inverse_probabilities(x, study$treated, study$sampling, study$propensity, read("given"))
+  given <- read("given")
+  inverse <- inverse_probabilities(x, study$treated, study$sampling, study$propensity, given)
   found <- list(weights = inverse * study$sampling)
   if (!is.null(study$penalties)) found <- c(found, lasso_stages(study, read))
   arms <- list()
@@ -36,12 +37,13 @@ recompute <- function(folder) {
 
 # The loss at `other` less the loss at `own`, as a share of what one average row contributes when
 # the plane moves that far. Near its minimum the total loss is too flat to tell two fits apart:
-# the neighbouring vertex can be within 1e-9 of it, and yet is of order 1 on this scale.
+# on this scale a wrong vertex stands out however many rows there are.
 loss_gap <- function(x, y, w, tau, own, other, penalty = x[0, , drop = FALSE]) {
   move <- drop(x %*% (other - own))
+  penalty_move <- drop(penalty %*% (other - own))
   change <- loss_change(drop(y - x %*% own), move, w, tau) +
-    loss_change(-drop(penalty %*% own), drop(penalty %*% (other - own)), 1, tau)
-  abs(change) / max(mean(w * abs(move)), 1e-6 * mean(w) * max(abs(other - own)), 1e-300)
+    loss_change(-drop(penalty %*% own), penalty_move, 1, tau)
+  abs(change) / (sum(w * abs(move), abs(penalty_move)) / length(y))
 }
 
 # How far two fits are apart, with `floors` as the least size that a coefficient is taken to have.

@@ -16,10 +16,12 @@ from ceqte.fitting.weighting import propensity_variables
 
 # The work allowed for each stage, in rough seconds of one core. It is counted from the sizes and
 # not from a clock, so that the same study is always checked in the same way.
-PROPENSITY_BUDGET = 20.0
-LASSO_BUDGET = 10.0
+PROPENSITY_BUDGET = 23.0
+LASSO_BUDGET = 11.0
 PATH_BUDGET = 3.0
 _FEWEST_LEVELS = 5
+# Its two stages start cold, and each costs as much as many warm fits.
+_FITS_PER_LASSO = 20
 
 
 def study_settings(model: Model) -> dict[str, Any]:
@@ -71,7 +73,7 @@ def propensity_notes(model: Model) -> list[str]:
 
 def lasso_is_affordable(model: Model) -> bool:
     n, width = model.sample.X.shape
-    return _fit_work(n, width + 2) * 40 <= LASSO_BUDGET
+    return _fit_work(n, width + 2) * _FITS_PER_LASSO <= LASSO_BUDGET
 
 
 def upper_levels(model: Model, levels: Sequence[float]) -> Floats:

@@ -63,7 +63,7 @@ study$treated <- data[[2]] == 1
 study$x <- design_matrix(as.list(data)[confounders], nrow(data))
 saved <- setNames(as.list(data)[length(confounders) + 3:5], c("sampling", "score", "weight"))
 
-given <- if (study$propensity$model == "given_scores") saved$score else saved$weight / saved$sampling
+given <- switch(study$propensity$model, given_scores = saved$score, saved$weight / saved$sampling)
 weights <- saved$sampling * inverse_probabilities(
   study$x[, study$propensity$columns, drop = FALSE], study$treated, saved$sampling,
   study$propensity, given

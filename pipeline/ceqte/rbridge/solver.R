@@ -94,7 +94,9 @@ largest <- function(values, count) {
 simplex_fit <- function(problem, tau, side) {
   kept <- side == 0
   sums <- problem$w * cbind(side > 0, side < 0)
-  rows <- function(v) rbind(problem$w[kept] * as.matrix(v)[kept, , drop = FALSE], crossprod(sums, v))
+  rows <- function(v) {
+    rbind(problem$w[kept] * as.matrix(v)[kept, , drop = FALSE], crossprod(sums, v))
+  }
   x <- rbind(rows(problem$x), problem$penalty)
   y <- c(rows(problem$shaken), numeric(nrow(problem$penalty)))
   b <- barrodale_roberts(x, y, tau)
