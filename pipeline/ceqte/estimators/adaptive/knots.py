@@ -23,8 +23,8 @@ class Knots:
     value : (K,) array
     rank : (K,) int array
         1 for the largest uncensored value.
-    depth, variance : (K,) arrays
-        The weighted Nelson-Aalen estimate of each depth, and its variance for independent rows.
+    depth : (K,) array
+        The weighted Nelson-Aalen estimates.
     covariance : (K, K) array
         Of the depths' errors.
     """
@@ -32,7 +32,6 @@ class Knots:
     value: Floats
     rank: Ints
     depth: Floats
-    variance: Floats
     covariance: Floats
 
 
@@ -49,7 +48,7 @@ def tail_knots(z: Floats, weights: Floats, censored: Bools, share: float) -> Kno
     # A tied value stands at the middle of its ranks, as a rounded one should.
     middle = (np.searchsorted(tie, ties) + np.searchsorted(tie, ties, side="right") - 1)[::-1] / 2
     z, depth, variance = (np.interp(middle, np.arange(len(tie)), v) for v in (z, depth, variance))
-    return Knots(z, ranks[first][::-1], depth, variance, np.minimum.outer(variance, variance))
+    return Knots(z, ranks[first][::-1], depth, np.minimum.outer(variance, variance))
 
 
 def _depths(tie: Ints, weights: Floats, seen: Bools) -> tuple[Floats, Floats]:

@@ -79,7 +79,7 @@ def spacings(knots: Knots) -> Spacings:
 def _linearised(knots: Knots, slope: Floats) -> Spacings:
     width = np.diff(knots.depth)
     # The true width is nearly a gamma variable, whose log has a known bias and variance.
-    count = width**2 / np.diff(knots.variance)
+    count = width**2 / np.diff(np.diff(knots.covariance, axis=0), axis=1).diagonal()
     bias = digamma(count) - np.log(count) + (slope * width) ** 2 / 24
     nodes = knots.depth[:-1, None] + width[:, None] * (0.5 + np.array([-1, 1]) / np.sqrt(12))
     each = np.eye(len(knots.depth))
