@@ -1,4 +1,4 @@
-"""The error that bad input raises, and wording shared by its messages."""
+"""The package's errors, and wording shared by their messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """The data or a setting cannot be used. The message names the cause and the remedy."""
+
+
+class StepError(RuntimeError):
+    """A notebook failed for a reason other than its input."""
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:

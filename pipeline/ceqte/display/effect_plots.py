@@ -1,10 +1,11 @@
-"""Figures of the effects: by profile and level, and as k changes."""
+"""Figures of the effects: by profile, by variant, and as k changes."""
 
 from math import ceil
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from ceqte.display import style
 from ceqte.display.profile_labels import profile_names, profiles_in
@@ -38,25 +39,49 @@ def effects_figure(
     line_height = 0.17 + 0.04 * len(methods)
     figure, axes = _panels(len(levels), 0.9 + line_height * shown, sharey=True)
     for axis, level in zip(axes, levels, strict=True):
-        axis.axvline(0, color=style.INK, linewidth=0.7)
         for number, method in enumerate(methods):
             rows = effects[(effects["level"] == level) & (effects["method"] == method)][:shown]
             lines = np.arange(shown) + 0.6 * (number - (len(methods) - 1) / 2) / len(methods)
-            colour = style.METHOD_COLOURS[method]
-            axis.hlines(lines, rows["ci_low"], rows["ci_high"], color=colour, alpha=0.55)
-            axis.plot(rows["estimate"], lines, "o", color=colour, markersize=4, label=method)
+            _intervals(axis, rows, lines, style.METHOD_COLOURS[method], method)
         if marginal is not None:
             overall = marginal.loc[marginal["level"] == level, "estimate"].iloc[0]
             axis.axvline(overall, color=style.GREY, linestyle="--", label="Marginal effect")
-        axis.locator_params(axis="x", nbins=3)
-        axis.ticklabel_format(axis="x", scilimits=(-3, 4))
-        style.label(axis, f"Level {format_level(level)}")
+        _finish_panel(axis, level)
     axes[0].set_yticks(range(shown), [to_plot(name, 60) for name in names[:shown]])
     axes[0].set_ylim(shown - 0.4, -0.6)
     cut = f" (first {shown} of {len(names)} profiles)" if shown < len(names) else ""
     figure.suptitle(f"Effect on {to_plot(outcome)}{cut}", fontsize=11)
     style.legend(figure, axes[0])
     return figure
+
+
+def variants_figure(effects: pd.DataFrame) -> style.Figure:
+    """One line per ``variant``, with its marginal ``effect`` and that at its reference profile."""
+    names, levels = pd.Index(effects["variant"].unique()), _panel_levels(effects)
+    figure, axes = _panels(len(levels), 0.9 + 0.35 * len(names), sharey=True)
+    kinds = {"marginal": (-0.15, style.GREY), "reference": (0.15, style.BLUE)}
+    for axis, level in zip(axes, levels, strict=True):
+        for kind, (offset, colour) in kinds.items():
+            rows = effects[(effects["level"] == level) & (effects["effect"] == kind)]
+            lines = names.get_indexer(rows["variant"]) + offset
+            _intervals(axis, rows, lines, colour, kind.capitalize())
+        _finish_panel(axis, level)
+    axes[0].set_yticks(range(len(names)), [to_plot(name, 40) for name in names])
+    axes[0].set_ylim(len(names) - 0.4, -0.6)
+    style.legend(figure, axes[0])
+    return figure
+
+
+def _intervals(axis: Axes, rows: pd.DataFrame, lines: ArrayLike, colour: str, name: str) -> None:
+    axis.hlines(lines, rows["ci_low"], rows["ci_high"], color=colour, alpha=0.55)
+    axis.plot(rows["estimate"], lines, "o", color=colour, markersize=4, label=name)
+
+
+def _finish_panel(axis: Axes, level: float) -> None:
+    axis.axvline(0, color=style.INK, linewidth=0.7)
+    axis.locator_params(axis="x", nbins=3)
+    axis.ticklabel_format(axis="x", scilimits=(-3, 4))
+    style.label(axis, f"Level {format_level(level)}")
 
 
 def sensitivity_figure(effects: pd.DataFrame, outcome: str) -> style.Figure:

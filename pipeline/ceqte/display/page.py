@@ -50,7 +50,7 @@ class Page:
         shown: Table | pd.DataFrame | None = None,
         folded: bool = False,
     ) -> None:
-        """Save ``frame`` in full as CSV; show ``shown``, or else the frame, and save it as LaTeX."""
+        """Save ``frame`` as CSV. Show ``shown``, or else the frame, and save that as LaTeX."""
         table = shown if isinstance(shown, Table) else Table.of(frame if shown is None else shown)
         to_csv(frame, self._path(f"tables/{name}.csv"))
         self._path(f"tables/{name}.tex").write_text(table.latex(), encoding="utf-8")

@@ -19,9 +19,7 @@ class Summary:
     diagnostics: pd.DataFrame
 
     def __repr__(self) -> str:
-        width = max(map(len, self.facts)) + 2
-        facts = [f"{name + ':':<{width}}{value}" for name, value in self.facts.items()]
-        head = "\n".join([self.title, "=" * len(self.title), *facts])
+        head = "\n".join([self.title, "=" * len(self.title), facts_text(self.facts)])
         tables = [table.text() for table in self.tables]
         return "\n\n".join([head, *tables, diagnostics_text(self.diagnostics)])
 
@@ -30,6 +28,11 @@ class Summary:
         tables = "".join(table.html() for table in self.tables)
         warnings = diagnostics_html(self.diagnostics)
         return f"<h4>{to_html(self.title)}</h4><p>{facts}</p>{tables}{warnings}"
+
+
+def facts_text(facts: dict[str, str]) -> str:
+    width = max(map(len, facts)) + 2
+    return "\n".join(f"{name + ':':<{width}}{value}" for name, value in facts.items())
 
 
 def arms_table(arms: pd.DataFrame, names: tuple[str, str] = ("Treated", "Control")) -> Table:

@@ -48,14 +48,11 @@ class Model:
         """The set-up in a few words each."""
         sample, roles = self.sample, self.sample.roles
         dropped = sample.rows_given - sample.n
-        scope = "all confounders" if self.propensity.on == "all" else "the modifiers"
-        candidates = f" ({', '.join(self.weighting.candidates)})" * bool(self.weighting.candidates)
-        fitted = "" if self.propensity.supplied else f"{candidates} on {scope}"
         facts = {
             "Rows": f"{sample.n:,}" + f" ({dropped:,} dropped)" * bool(dropped),
             "Confounders": ", ".join(roles.confounders) or "none",
             "Modifiers": ", ".join(variable.name for variable in self.modifiers) or "none",
-            "Propensity": self.propensity.name.replace("_", " ") + fitted,
+            "Propensity": self.propensity.describe(self.weighting.candidates),
             "Sampling weights": roles.weights,
             "Clusters": roles.cluster and f"{sample.cluster_count:,}, by {roles.cluster}",
         }

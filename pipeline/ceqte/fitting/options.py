@@ -75,6 +75,12 @@ class Propensity:
             return self.model
         return "supplied scores" if self.supplied else type(self.model).__name__
 
+    def describe(self, candidates: Sequence[str] = ()) -> str:
+        """The model in words, with the candidates that a fit used."""
+        among = f" ({', '.join(candidates)})" if candidates else ""
+        scope = " on all confounders" if self.on == "all" else " on the modifiers"
+        return self.name.replace("_", " ") + among + ("" if self.supplied else scope)
+
 
 @dataclass(frozen=True)
 class Bootstrap:

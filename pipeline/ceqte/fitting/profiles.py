@@ -63,6 +63,13 @@ def default_profiles(sample: Sample, modifiers: Sequence[Variable]) -> pd.DataFr
     return checked_profiles(sample, modifiers, rows[: limits.MAX_PROFILES])
 
 
+def profiles_for(sample: Sample, modifiers: Sequence[Variable], profiles: Any) -> pd.DataFrame:
+    """The profiles given, or with None the default ones."""
+    if profiles is None:
+        return default_profiles(sample, modifiers)
+    return checked_profiles(sample, modifiers, profiles)
+
+
 def checked_profiles(sample: Sample, modifiers: Sequence[Variable], profiles: Any) -> pd.DataFrame:
     """A frame with one column per modifier, from a frame, a mapping or a list of mappings."""
     if isinstance(profiles, pd.Series | Mapping):
@@ -103,9 +110,7 @@ def _values(sample: Sample, variable: Variable, values: list[Any]) -> Any:
         return [_level(variable, value) for value in values]
     column = sample.X[:, variable.columns[0]]
     resolved = [
-        np.quantile(column, between("A profile's quantile", value.get("quantile"), 0, 1))
-        if isinstance(value, Mapping)
-        else value
+        np.quantile(column, _share(value)) if isinstance(value, Mapping) else value
         for value in values
     ]
     numbers = as_numbers(pd.Series(resolved), variable.name)
@@ -115,6 +120,11 @@ def _values(sample: Sample, variable: Variable, values: list[Any]) -> Any:
         )
     whole = (numbers == numbers.round()).all() and numbers.abs().max() < 2**53
     return numbers.to_numpy(dtype=np.int64 if whole else np.float64)
+
+
+def _share(value: Mapping[str, Any]) -> float:
+    share = value.get("quantile")
+    return share if share in (0, 1) else between("A profile's quantile", share, 0, 1)
 
 
 def _level(variable: Variable, value: Any) -> str:

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ceqte.fitting import frames
-from ceqte.fitting.diagnostics.data import check_data
+from ceqte.fitting.diagnostics import diagnose
 from ceqte.fitting.diagnostics.record import Diagnostic, as_frame
-from ceqte.fitting.diagnostics.tail import check_tails
-from ceqte.fitting.diagnostics.weights import balance_table, check_weights
+from ceqte.fitting.diagnostics.weights import balance_table
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import METHODS, Bootstrap, as_list, between, one_of
-from ceqte.fitting.profiles import checked_profiles, default_profiles
+from ceqte.fitting.profiles import profiles_for
 from ceqte.fitting.queries import Query
 
 if TYPE_CHECKING:
@@ -186,7 +185,7 @@ class Fit:
     @property
     def profiles(self) -> pd.DataFrame:
         """The default profiles."""
-        return self._profiles.copy()
+        return self._checked(None)
 
     @property
     def arms(self) -> pd.DataFrame:
@@ -219,13 +218,7 @@ class Fit:
 
     @cached_property
     def _diagnostics(self) -> tuple[Diagnostic, ...]:
-        model = self._model
-        weights = check_weights(model.sample, model.weighting)
-        return (*check_data(model.sample), *weights, *check_tails(model))
-
-    @cached_property
-    def _profiles(self) -> pd.DataFrame:
-        return default_profiles(self._model.sample, self._model.modifiers)
+        return diagnose(self._model)
 
     def _table(
         self, levels: Levels, profiles: Any, method: str, quiet: bool
@@ -233,13 +226,11 @@ class Fit:
         from ceqte.display.effect_table import effect_table
 
         query = Query.of(self._model, levels, one_of("method", method, METHODS), quiet=quiet)
-        marginal = Query.of(self._model, levels, "MM", quiet=True).effects(self._profiles[:1])
+        marginal = Query.of(self._model, levels, "MM", quiet=True).marginal()
         return effect_table(query.effects(self._checked(profiles)), marginal), query.found
 
     def _checked(self, profiles: Any) -> pd.DataFrame:
-        if profiles is None:
-            return self._profiles
-        return checked_profiles(self._model.sample, self._model.modifiers, profiles)
+        return profiles_for(self._model.sample, self._model.modifiers, profiles)
 
     def __repr__(self) -> str:
         roles = self._model.sample.roles

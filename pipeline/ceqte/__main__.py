@@ -1,0 +1,5 @@
+import sys
+
+from ceqte.cli import main
+
+sys.exit(main())

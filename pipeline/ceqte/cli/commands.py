@@ -1,0 +1,120 @@
+"""One function per command. Each imports what it needs, and returns the exit status."""
+
+import shlex
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ceqte.cli import FAILED
+from ceqte.cli.parser import ROLE_FLAGS, STUDY_FLAGS
+from ceqte.errors import InputError
+from ceqte.study.loading import bundled_studies, load_study, with_overrides
+from ceqte.study.settings import Study
+
+if TYPE_CHECKING:
+    from ceqte.runner.study_run import Finished
+
+
+def run(options: Namespace) -> int:
+    study = load_study(options.study, dict(options.parameters), options.data)
+    out = Path(options.out or _default_out(options.study))
+    if study.variants:
+        from ceqte.runner.variants import run_variants
+
+        finished, failures = run_variants(study, out)
+        _announce(finished)
+        return FAILED if failures else 0
+    from ceqte.runner.study_run import run_study
+
+    _announce(run_study(study, out))
+    return 0
+
+
+def estimate(options: Namespace) -> int:
+    from ceqte.cli.printing import effects_text
+    from ceqte.display.summary import diagnostics_text
+    from ceqte.study.analysis import Analysis
+
+    analysis = Analysis(_study_to_estimate(options))
+    methods = [name.strip() for name in (options.method or analysis.study.method).split(",")]
+    effects = analysis.query(methods, analysis.study.bootstrap).effects(analysis.profiles)
+    print(effects_text(analysis, effects, options.format), end="")
+    diagnostics = analysis.diagnostics(effects)
+    if len(diagnostics):
+        print(diagnostics_text(diagnostics), file=sys.stderr)
+    return 0
+
+
+def init(options: Namespace) -> int:
+    from ceqte.study.template import study_template
+
+    target = Path(options.out or Path(options.file).stem + ".yml")
+    if target.exists():
+        raise InputError(f"{target} exists already. Remove it, or give another name with --out.")
+    text = study_template(Path(options.file), target, **_given(options, ROLE_FLAGS))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(text, encoding="utf-8")
+    print(target)
+    command = f"ceqte run {shlex.quote(str(target))}"
+    print(f"Check the roles in this file, then run: {command}", file=sys.stderr)
+    return 0
+
+
+def download(options: Namespace) -> int:
+    from ceqte.study.dataset import download_data
+
+    print(download_data(load_study(options.study)))
+    return 0
+
+
+def crosscheck(options: Namespace) -> int:
+    from ceqte.runner.crosscheck_run import run_crosscheck
+
+    study = load_study(options.study, dict(options.parameters), options.data)
+    out = Path(options.out or f"{_default_out(options.study)}-crosscheck")
+    finished, agrees = run_crosscheck(study, out)
+    _announce(finished)
+    return 0 if agrees else FAILED
+
+
+def simulate(options: Namespace) -> int:
+    from ceqte.runner.simulation_run import run_simulation
+    from ceqte.simulation.settings import Simulation
+
+    simulation = Simulation.of(dict(options.parameters))
+    _announce(run_simulation(simulation, Path(options.out or "reports/simulation")))
+    return 0
+
+
+def _given(options: Namespace, flags: list[str]) -> dict[str, str]:
+    return {name: value for name in flags if (value := getattr(options, name)) is not None}
+
+
+def _study_to_estimate(options: Namespace) -> Study:
+    settings = dict(options.parameters) | _given(options, list(STUDY_FLAGS))
+    if options.file in bundled_studies() or options.file.lower().endswith((".yml", ".yaml")):
+        return load_study(options.file, settings)
+    absent = [
+        f"--{name}" for name in ("outcome", "treatment", "confounders") if name not in settings
+    ]
+    if absent:
+        raise InputError(f"A data file needs {' and '.join(absent)} to say which column is which.")
+    blank = Study(data=options.file, outcome="y", treatment="t", confounders=[])
+    return with_overrides(blank, settings | {"data": options.file})
+
+
+def _default_out(study: str) -> Path:
+    path = Path(study)
+    # Every run folder calls its saved study file study.yml.
+    saved = path.name == "study.yml" and (path.parent / "manifest.json").exists()
+    return Path("reports") / (f"{path.resolve().parent.name}-again" if saved else path.stem)
+
+
+def _announce(finished: "Finished") -> None:
+    print(finished.answer, end="\n\n", flush=True)
+    for path in finished.set_aside:
+        print(f"A file that you had changed is kept as {path}", file=sys.stderr)
+    if finished.warnings:
+        print(finished.warnings, end="\n\n", file=sys.stderr)
+    print(f"Wrote {finished.page}")

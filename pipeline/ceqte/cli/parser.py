@@ -1,0 +1,97 @@
+"""The command line's grammar. It imports nothing heavy, so that help is instant."""
+
+from argparse import ArgumentParser
+from typing import Any
+
+from ceqte import __version__
+
+# Flags of `estimate` that set the study key of the same name; `init` takes the first four.
+STUDY_FLAGS = {
+    "outcome": ("Y", "the outcome column"),
+    "treatment": ("T", "the treatment column"),
+    "treated": ("VALUE", "its value in the treated arm, unless it is 0/1, true/false or yes/no"),
+    "confounders": ("A,B", "the confounder columns"),
+    "modifiers": ("A,B", "the confounders that the effect may vary with (default: lasso)"),
+    "propensity": ("MODEL", "multiply_robust (default), logit, probit, random_forest, ..."),
+    "k": ("K", "the tail starts at level 1 - k/n (default: auto)"),
+    "levels": ("P,Q", "quantile levels (default: 0.99,0.992,0.995,0.999)"),
+}
+ROLE_FLAGS = list(STUDY_FLAGS)[:4]
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="ceqte",
+        description="How a treatment changes the extreme quantiles of an outcome, and for whom.",
+        epilog="Try `ceqte run` for the bundled wage study, or `ceqte init FILE` for your own data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"ceqte {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    run = _command(commands, "run", "run a study's notebooks and write its report")
+    _add_study(run, "reports/STUDY")
+
+    estimate = _command(commands, "estimate", "print the table of effects, without notebooks")
+    estimate.add_argument("file", metavar="FILE", help="a data file, or a study")
+    _add_flags(estimate, list(STUDY_FLAGS))
+    estimate.add_argument("--method", metavar="HM,HC", help="HM (default), HC, MM, QR or adaptive")
+    estimate.add_argument("--format", choices=("table", "csv", "latex"), default="table")
+    _add_parameters(estimate)
+
+    init = _command(commands, "init", "write a commented study file for a data set")
+    init.add_argument("file", metavar="FILE", help="a data file")
+    _add_flags(init, ROLE_FLAGS)
+    init.add_argument(
+        "--out", metavar="STUDY", help="where to write it (default: FILE's name, .yml)"
+    )
+
+    download = _command(commands, "download", "fetch a study's data into the cache")
+    download.add_argument("study", metavar="STUDY", help="a study file, or nlsy79-paper")
+
+    crosscheck = _command(commands, "crosscheck", "recompute a study in R and compare")
+    _add_study(crosscheck, "reports/STUDY-crosscheck")
+
+    simulate = _command(commands, "simulate", "run the paper's simulation study")
+    _add_parameters(simulate)
+    _add_out(simulate, "reports/simulation")
+    return parser
+
+
+def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
+    description = f"{purpose[0].upper()}{purpose[1:]}."
+    return commands.add_parser(name, help=purpose, description=description, allow_abbrev=False)
+
+
+def _add_study(parser: ArgumentParser, default_out: str) -> None:
+    parser.add_argument(
+        "study",
+        metavar="STUDY",
+        nargs="?",
+        default="nlsy79",
+        help="a study file, or a bundled study: nlsy79 (default), nlsy79-paper, nlsy79-variants",
+    )
+    parser.add_argument("--data", metavar="FILE", help="a data file in place of the study's")
+    _add_parameters(parser)
+    _add_out(parser, default_out)
+
+
+def _add_flags(parser: ArgumentParser, names: list[str]) -> None:
+    for name in names:
+        parser.add_argument(f"--{name}", metavar=STUDY_FLAGS[name][0], help=STUDY_FLAGS[name][1])
+
+
+def _add_parameters(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-p",
+        dest="parameters",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="change one setting; may be repeated",
+    )
+
+
+def _add_out(parser: ArgumentParser, default: str) -> None:
+    parser.add_argument("--out", metavar="DIR", help=f"the folder to write (default: {default})")

@@ -1,0 +1,135 @@
+"""How the report lays out its smaller tables."""
+
+import pandas as pd
+
+from ceqte.display.effect_table import interval_table
+from ceqte.display.table import Table
+from ceqte.display.text import MISSING, format_level, format_numbers, format_p_value
+
+
+def headed(frame: pd.DataFrame, note: str = "") -> Table:
+    """The frame with its column names as headings, truth as yes or no, and no empty column."""
+    truths = {
+        name: frame[name].map({True: "yes", False: "NO"}) for name in frame.select_dtypes(bool)
+    }
+    shown = frame.assign(**truths).loc[:, (frame != "").any() | frame.empty]
+    return Table.of(shown.rename(columns=lambda n: n[0].upper() + n[1:].replace("_", " ")), note)
+
+
+def descriptives_table(descriptives: pd.DataFrame, names: tuple[str, str]) -> Table:
+    """Each row has decimals of its own, since the columns' units differ."""
+    words = ["column", "label"] if descriptives["label"].any() else ["column"]
+    numbers = descriptives.iloc[:, 2:].to_numpy()
+    rows = [
+        [*stub, *format_numbers(values)]
+        for stub, values in zip(descriptives[words].to_numpy(), numbers, strict=True)
+    ]
+    header = [
+        [*[""] * len(words), names[0], names[0], names[1], names[1]],
+        [*map(str.capitalize, words), "Mean", "SD", "Mean", "SD"],
+    ]
+    return Table(header, rows, frozenset(range(len(words))))
+
+
+def coefficients_table(coefficients: pd.DataFrame, names: tuple[str, str]) -> Table:
+    arms = [rows for _, rows in coefficients.groupby("arm", sort=False)]
+    rows = [
+        [term, *format_numbers(values)]
+        for term, *values in zip(arms[0]["term"], *(a["coefficient"] for a in arms), strict=True)
+    ]
+    levels = [f"level {arm['level'].iloc[0]:.4g}" for arm in arms]
+    return Table([["", *names], ["Term", *levels]], rows, frozenset({0}))
+
+
+def alternatives_table(effects: pd.DataFrame, stubs: pd.DataFrame, note: str = "") -> Table:
+    """One row for each distinct row of ``stubs``: both indices, then the effect at each level."""
+    levels = effects["level"].unique()
+    texts = effects.assign(
+        estimate=format_numbers(effects["estimate"]),
+        std_error=format_numbers(effects["std_error"], effects["estimate"]),
+    )
+    rows, notes = [], [note]
+    for stub, own in texts.groupby([stubs[name] for name in stubs], sort=False):
+        first, cells = own.iloc[0], own.set_index("level").reindex(levels).fillna(MISSING)
+        gammas = ["" if pd.isna(g) else f"{g:.3f}" for g in (first["gamma1"], first["gamma0"])]
+        pairs = zip(cells["estimate"], cells["std_error"], strict=True)
+        rows.append([*stub, *gammas, *(a if b == MISSING else f"{a} ({b})" for a, b in pairs)])
+        if first["note"]:
+            notes.append(f"{', '.join(stub)}: {first['note']}")
+    header = [
+        [*[""] * stubs.shape[1], *["Tail index"] * 2, *["Effect (standard error)"] * len(levels)],
+        [*stubs, "Treated", "Control", *map(format_level, levels)],
+    ]
+    return Table(header, rows, frozenset(range(stubs.shape[1])), note=" ".join(notes).strip())
+
+
+def methods_table(effects: pd.DataFrame) -> Table:
+    names = effects["method"].replace({"adaptive": "adaptive*"})
+    note = "* This project's own extension, not in the paper. MM is the marginal effect."
+    return alternatives_table(effects, pd.DataFrame({"Method": names}), note)
+
+
+def specification_table(effects: pd.DataFrame) -> Table:
+    stubs = {
+        "Confounders": effects["confounders"],
+        "Propensity": effects["propensity"].str.replace("_", " "),
+        "Index": effects["method"] + effects["main"].map({True: "*", False: ""}),
+    }
+    note = "* The specification of the main table." if effects["main"].any() else ""
+    return alternatives_table(effects, pd.DataFrame(stubs), note)
+
+
+def sensitivity_table(effects: pd.DataFrame) -> Table:
+    ks = effects["k1"].astype(str) + ", " + effects["k0"].astype(str)
+    stubs = pd.DataFrame({"k (treated, control)": ks, "Index": effects["method"]})
+    return alternatives_table(effects, stubs)
+
+
+def contrast_table(contrasts: pd.DataFrame, confidence: float, note: str = "") -> Table:
+    """Slopes or differences. Each term has decimals of its own."""
+    terms = contrasts["term"] if "term" in contrasts else pd.Series("", contrasts.index)
+    parts = [interval_table(rows, confidence) for _, rows in contrasts.groupby(terms, sort=False)]
+    table = pd.concat(parts)
+    table.insert(0, "Level", contrasts["level"].map(format_level))
+    table.insert(0, "Term", terms)
+    return headed(table.assign(**{"p-value": contrasts["p_value"].map(format_p_value)}), note)
+
+
+def joint_test_table(tests: pd.DataFrame) -> Table:
+    columns = {
+        "Level": tests["level"].map(format_level),
+        "Wald statistic": tests["statistic"],
+        "Degrees of freedom": tests["df"],
+        "p-value": tests["p_value"].map(format_p_value),
+    }
+    return Table.of(pd.DataFrame(columns))
+
+
+def published_table(cells: pd.DataFrame) -> Table:
+    """One row per profile; per level, ours, the published value and their difference."""
+    names = ("this_run", "published", "difference")
+    texts = cells.assign(
+        **{name: format_numbers(cells[name], cells["published"]) for name in names}
+    )
+    texts["difference"] += cells["agrees"].map({True: "", False: "*"})
+    rows = [
+        [profile, *own.drop_duplicates("level")[list(names)].to_numpy().ravel()]
+        for profile, own in texts.groupby("profile", sort=False)
+    ]
+    levels = [format_level(level) for level in cells["level"].unique()]
+    header = [
+        ["", *(level for level in levels for _ in names)],
+        ["Profile", *["This run", "Publ.", "Diff."] * len(levels)],
+    ]
+    note = "* Differs by more than the published rounding. Q(p) is a sample quantile."
+    return Table(header, rows, frozenset({0}), note=note)
+
+
+def stages_table(stages: pd.DataFrame, notes: tuple[str, ...]) -> Table:
+    """The stages of the R cross-check. Remarks on a stage go below the table."""
+    sizes = {
+        name: [MISSING if pd.isna(size) else f"{size:.0e}" for size in stages[name]]
+        for name in ("difference", "tolerance")
+    }
+    remarks = [f"{row.stage}: {row.note}" for row in stages.itertuples() if row.note]
+    return headed(stages.assign(**sizes).drop(columns="note"), " ".join([*remarks, *notes]))

@@ -1,0 +1,121 @@
+"""Executed notebooks as one page that needs no network and no scripts."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+import mistune
+from latex2mathml.converter import convert as to_mathml
+from markupsafe import Markup, escape
+from nbformat import NotebookNode
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from ceqte.runner.notebooks import title_of
+
+# The outputs of cells with this tag open the report.
+ANSWER = "answer"
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("ceqte.runner"),
+    autoescape=jinja2.select_autoescape(["html"]),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    headings: list[tuple[str, str]]
+    body: Markup
+
+
+class _Renderer(mistune.HTMLRenderer):
+    """Formulas become MathML, and headings sit one level below the page's own."""
+
+    def __init__(self, anchor: str) -> None:
+        super().__init__()
+        self.anchor = anchor
+        self.headings: list[tuple[str, str]] = []
+
+    def heading(self, text: str, level: int, **attrs: Any) -> str:
+        if level == 1:
+            return ""
+        anchor = f"{self.anchor}-{len(self.headings) + 1}"
+        self.headings.append((anchor, Markup(text)))
+        return f'<h{level + 1} id="{anchor}">{text}</h{level + 1}>'
+
+    def block_math(self, text: str) -> str:
+        return f'<div class="scroll">{to_mathml(text, display="block")}</div>'
+
+    def inline_math(self, text: str) -> str:
+        return to_mathml(text)
+
+
+def render(template: str, **context: Any) -> str:
+    return _TEMPLATES.get_template(template).render(**context)
+
+
+def report_page(notebooks: list[NotebookNode], **context: Any) -> str:
+    """``context`` holds the page's ``title``, ``description``, ``source`` and ``manifest``."""
+    answer = "".join(_html(output) for cell in answer_cells(notebooks) for output in cell.outputs)
+    return render(
+        "report.html",
+        alerts=[label["alert"] for book in notebooks for label in labels(book) if "alert" in label],
+        answer=Markup(answer),
+        sections=[_section(notebook) for notebook in notebooks],
+        code_style=Markup(HtmlFormatter().get_style_defs(".highlight")),
+        **context,
+    )
+
+
+def answer_cells(notebooks: list[NotebookNode]) -> list[NotebookNode]:
+    return [cell for notebook in notebooks for cell in notebook.cells if _is_answer(cell)]
+
+
+def labels(notebook: NotebookNode) -> Iterator[dict[str, str]]:
+    """What ``Page`` noted about each of the notebook's outputs."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            yield output.get("metadata", {}).get("ceqte", {})
+
+
+def _is_answer(cell: NotebookNode) -> bool:
+    return ANSWER in cell.metadata.get("tags", [])
+
+
+def _section(notebook: NotebookNode) -> Section:
+    title = title_of(notebook)
+    renderer = _Renderer(re.sub(r"\W+", "-", title.lower()))
+    markdown = mistune.create_markdown(renderer=renderer, plugins=["math", "table"])
+    parts, code = [], []
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            parts.append(str(markdown(cell.source)))
+            continue
+        code.append(cell.source.strip())
+        outputs = "".join(map(_html, cell.outputs))
+        if outputs:
+            moved = '<p>The result <a href="#answer">opens this report</a>.</p>'
+            parts += [moved if _is_answer(cell) else outputs, _folded(code)]
+            code = []
+    parts += [_folded(code)] if code else []
+    return Section(renderer.anchor, title, renderer.headings, Markup("".join(parts)))
+
+
+def _folded(sources: list[str]) -> str:
+    code = highlight("\n\n".join(sources), PythonLexer(), HtmlFormatter())
+    return f'<details class="code"><summary>Code</summary>{code}</details>'
+
+
+def _html(output: NotebookNode) -> str:
+    if output.output_type == "stream":
+        # Standard error carries progress, which the terminal has shown already.
+        return f"<pre>{escape(output.text)}</pre>" if output.name == "stdout" else ""
+    return output.data.get("text/html") or f"<pre>{escape(output.data['text/plain'])}</pre>"

@@ -1,0 +1,93 @@
+"""Run a study and each of its variants, and compare them on one page."""
+
+import sys
+from base64 import b64encode
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from ceqte.display.effect_plots import variants_figure
+from ceqte.display.report_tables import alternatives_table
+from ceqte.display.text import to_csv
+from ceqte.errors import InputError, StepError
+from ceqte.runner import folder, report
+from ceqte.runner.manifest import new_manifest
+from ceqte.runner.study_run import Finished, run_study, title_for
+from ceqte.study.handover import read_json
+from ceqte.study.loading import dump_study, variants_of
+from ceqte.study.settings import Study
+
+_BASE = "base"
+_HEADINGS = {"marginal": "Marginal effect", "reference": "Effect at the reference profile"}
+
+
+@dataclass(frozen=True)
+class _Variant:
+    name: str
+    changes: str
+    error: str = ""
+    answer: dict[str, Any] = field(default_factory=dict)
+    set_aside: list[Path] = field(default_factory=list)
+
+
+def run_variants(study: Study, out: Path) -> tuple[Finished, list[str]]:
+    """The comparison, and the names of the variants that failed."""
+    studies = {_BASE: study.model_copy(update={"variants": {}}), **variants_of(study)}
+    folder.check_destination(out, "variants", own=tuple(studies))
+    with folder.staging(out) as scratch:
+        variants = [
+            _run(name, own, study.variants.get(name) or {}, out) for name, own in studies.items()
+        ]
+        failures = {variant.name: variant.error for variant in variants if variant.error}
+        manifest = new_manifest("variants", study.model_dump(), failed=failures)
+        text = _write_comparison(scratch, title_for(study), variants, manifest)
+        (scratch / "study.yml").write_text(dump_study(study), encoding="utf-8")
+        set_aside = folder.publish(scratch, manifest)
+    set_aside += [path for variant in variants for path in variant.set_aside]
+    failed = "\n".join(f"The variant {name} failed. {error}" for name, error in failures.items())
+    return Finished(out / "comparison.html", text, failed, set_aside), list(failures)
+
+
+def _run(name: str, study: Study, overrides: dict[str, Any], out: Path) -> _Variant:
+    print(f"Variant {name}", file=sys.stderr, flush=True)
+    changes = "; ".join(f"{key}: {value}" for key, value in overrides.items()) or "none"
+    try:
+        finished = run_study(study, out / name)
+    except (InputError, StepError, OSError) as error:
+        return _Variant(name, changes, error=str(error))
+    print(finished.warnings, file=sys.stderr)
+    answer = read_json(out / name / "steps" / "answer.json")
+    return _Variant(name, changes, answer=answer, set_aside=finished.set_aside)
+
+
+def _write_comparison(
+    scratch: Path, title: str, variants: list[_Variant], manifest: dict[str, Any]
+) -> str:
+    effects = pd.DataFrame(
+        {"variant": variant.name, "effect": kind, **row}
+        for variant in variants
+        for kind in _HEADINGS
+        for row in variant.answer.get(kind, [])
+    )
+    tables, figure = {}, ""
+    if len(effects):
+        numeric = effects.columns.difference(["variant", "effect", "method", "note"])
+        effects[numeric] = effects[numeric].astype(float)
+        to_csv(effects, scratch / "comparison.csv")
+        figure = b64encode(variants_figure(effects).png()).decode()
+        for kind, rows in effects.groupby("effect", sort=False):
+            stubs = rows[["variant", "method"]].rename(columns=str.capitalize)
+            tables[_HEADINGS[kind]] = alternatives_table(rows, stubs)
+    page = report.render(
+        "comparison.html",
+        title=title,
+        variants=variants,
+        figure=figure,
+        tables={heading: Markup(table.html()) for heading, table in tables.items()},
+        manifest=manifest,
+    )
+    (scratch / "comparison.html").write_text(page, encoding="utf-8")
+    return "\n\n".join(f"{heading}\n{table.text()}" for heading, table in tables.items())

@@ -1,0 +1,136 @@
+"""The frames behind the report's descriptive tables and figures."""
+
+import numpy as np
+import pandas as pd
+
+from ceqte.arrays import Floats
+from ceqte.estimators.propensity import Weighting
+from ceqte.estimators.selection import Selection
+from ceqte.estimators.shape import kish_size
+from ceqte.fitting.frames import plot_range
+from ceqte.fitting.model import Model
+from ceqte.fitting.options import ARMS
+from ceqte.fitting.sample import Sample
+from ceqte.fitting.variables import terms_of
+from ceqte.study.dataset import Dataset
+
+_CURVE_POINTS = 300
+_BINS = 40
+
+
+def sample_flow(dataset: Dataset, sample: Sample) -> pd.DataFrame:
+    reasons = ", ".join(f"{reason}: {count:,}" for reason, count in sample.dropped.items())
+    complete = "Complete in every column used" + f" ({reasons})" * bool(reasons)
+    flow = pd.DataFrame([*dataset.flow, (complete, sample.n)], columns=["step", "rows"])
+    return flow.assign(dropped=-flow["rows"].diff().fillna(0).astype(int))
+
+
+def descriptives(sample: Sample) -> pd.DataFrame:
+    """Each column's mean and standard deviation per arm, under the sampling weights."""
+    owners = [variable.name for variable in sample.variables for _ in variable.columns]
+    names = [sample.roles.outcome, *owners]
+    table = {
+        "column": [sample.roles.outcome, *terms_of(sample.variables)],
+        "label": [sample.labels.get(name, "") for name in names],
+    }
+    columns = [sample.sign * sample.y, *sample.X.T]
+    for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
+        shares = rows * sample.sampling / (rows @ sample.sampling)
+        means = [shares @ column for column in columns]
+        table[f"{arm}_mean"] = means
+        table[f"{arm}_sd"] = [
+            np.sqrt(shares @ (c - m) ** 2) for c, m in zip(columns, means, strict=True)
+        ]
+    return pd.DataFrame(table)
+
+
+def _upper_curve(y: Floats, weights: Floats, share: float) -> tuple[Floats, Floats]:
+    """Outcomes in the top ``share`` and one in how many exceeds each, thinned for a plot."""
+    order = np.argsort(-y, kind="stable")
+    exceeding = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    count = max(int(np.searchsorted(exceeding, share)), 1)
+    shown = np.unique(np.geomspace(1, count, _CURVE_POINTS).round().astype(int)) - 1
+    return y[order[shown]], 1 / exceeding[shown]
+
+
+def outcome_quantiles(sample: Sample) -> pd.DataFrame:
+    frames = []
+    for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
+        y, rarity = _upper_curve(sample.y[rows], sample.sampling[rows], 0.5)
+        frames.append(pd.DataFrame({"arm": arm, "rarity": rarity, "quantile": sample.sign * y}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def lasso_paths(sample: Sample, selection: Selection) -> pd.DataFrame:
+    terms = np.array(terms_of(sample.variables), dtype=object)
+    frames = []
+    for stage, path in (("LASSO", selection.lasso), ("Adaptive LASSO", selection.adaptive)):
+        if path is not None:
+            steps = np.arange(len(path.penalties)).repeat(len(path.columns))
+            columns = {
+                "stage": stage,
+                "penalty": path.penalties[steps],
+                "bic": path.bic[steps],
+                "chosen": steps == path.best,
+                "term": np.tile(terms[path.columns], len(path.penalties)),
+                "coefficient": sample.sign * path.coefficients[:, 2:].ravel(),
+            }
+            frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)
+
+
+def selection_table(sample: Sample, paths: pd.DataFrame, modifiers: list[str]) -> pd.DataFrame:
+    """Each term's coefficient in the two chosen fits, and whether it serves as a modifier."""
+    owners = [variable.name for variable in sample.variables for _ in variable.columns]
+    table = pd.DataFrame({"term": terms_of(sample.variables)})
+    table["label"] = [sample.labels.get(name, "") for name in owners]
+    for name, stage in (("lasso", "LASSO"), ("adaptive_lasso", "Adaptive LASSO")):
+        chosen = paths[paths["chosen"] & (paths["stage"] == stage)].set_index("term")
+        table[name] = table["term"].map(chosen["coefficient"]).astype(float).fillna(0.0)
+    return table.assign(modifier=["yes" if name in modifiers else "no" for name in owners])
+
+
+def score_histogram(sample: Sample, weighting: Weighting) -> pd.DataFrame:
+    edges = np.linspace(0, 1, _BINS + 1)
+    frames = []
+    for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
+        mass = np.histogram(weighting.score[rows], edges, weights=sample.sampling[rows])[0]
+        columns = {"arm": arm, "low": edges[:-1], "high": edges[1:], "share": mass / mass.sum()}
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)
+
+
+def weight_sizes(sample: Sample, weighting: Weighting) -> pd.DataFrame:
+    weights = weighting.inverse * sample.sampling
+    rows = [
+        {
+            "arm": arm,
+            "rows": int(in_arm.sum()),
+            "effective_rows": kish_size(weights[in_arm]),
+            "largest_weight": weights[in_arm].max(),
+            "lowest_score": weighting.score[in_arm].min(),
+            "highest_score": weighting.score[in_arm].max(),
+        }
+        for arm, in_arm in zip(ARMS, sample.arm_rows, strict=True)
+    ]
+    return pd.DataFrame(rows)
+
+
+def path_levels(model: Model) -> list[float]:
+    """Levels from the less extreme arm's ``1 - k/n`` to ``1 - m/n``, in the user's terms."""
+    deepest = max(max(arm.k, arm.k_quantile) for arm in model.arms)
+    ranks = np.unique(np.linspace(model.arms[0].m, deepest, _CURVE_POINTS // 2).round())
+    shares = ranks / model.sample.n
+    return list(1 - shares if model.sample.sign > 0 else shares)
+
+
+def pareto_points(model: Model) -> pd.DataFrame:
+    """Each arm's weighted tail, and above its threshold the Pareto tail that HM implies."""
+    frames = []
+    for name, arm in zip(ARMS, model.arms, strict=True):
+        size, rarity = _upper_curve(arm.y, arm.weights, plot_range(arm)[-1] / arm.n)
+        reach = rarity * arm.k / arm.n
+        fitted = np.where(reach >= 1, arm.hill.threshold[0] * reach**arm.gamma, np.nan)
+        frame = pd.DataFrame({"arm": name, "rarity": rarity, "size": size, "fitted": fitted})
+        frames.append(frame[size > 0])
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,88 @@
+"""A run's results beside the published values that its study file carries."""
+
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ceqte.columns.names import loose_form
+from ceqte.fitting.profiles import checked_profiles
+from ceqte.study.analysis import Analysis
+from ceqte.study.fields import Published
+
+
+def compare_facts(analysis: Analysis, published: Published) -> pd.DataFrame:
+    """The sample size, the LASSO's columns and both HM indices, as text."""
+    rows = []
+    if published.rows is not None:
+        n = analysis.sample.n
+        gap = n - published.rows
+        rows.append(("Rows", f"{n:,}", f"{published.rows:,}", f"{gap:,}", gap == 0))
+    if published.selected is not None:
+        ours, theirs = analysis.selected, published.selected
+        changes = [f"adds {name}" for name in _not_in(ours, theirs)]
+        changes += [f"lacks {name}" for name in _not_in(theirs, ours)]
+        lists = [", ".join(names) or "none" for names in (ours, theirs, changes)]
+        rows.append(("Selected columns", *lists, not changes))
+    indices = (published.gamma1, published.gamma0)
+    for name, arm, value in zip(analysis.arm_names, analysis.model.arms, indices, strict=True):
+        if value is not None:
+            texts = f"{arm.gamma:.3f}", f"{value:g}", f"{arm.gamma - value:z.3f}"
+            rows.append(
+                (f"Tail index, {name}", *texts, abs(arm.gamma - value) <= _rounding([value]))
+            )
+    return pd.DataFrame(rows, columns=["quantity", "this_run", "published", "difference", "agrees"])
+
+
+def _not_in(names: list[str], others: list[str]) -> list[str]:
+    return [name for name in names if loose_form(name) not in map(loose_form, others)]
+
+
+def _rounding(values: Any) -> float:
+    """Half a unit in the last decimal that any of the published values has."""
+    last = min(int(Decimal(repr(float(value))).normalize().as_tuple().exponent) for value in values)
+    return 0.5 * 10.0 ** min(last, 0) * (1 + 1e-9)
+
+
+def compare_effects(analysis: Analysis, published: Published) -> pd.DataFrame:
+    """Each published cell beside ours. They agree if ours rounds to the published one.
+
+    A published profile that does not fit this run's modifiers has no cell of ours.
+    """
+    levels = published.levels or []
+    frames = []
+    if published.effects:
+        profiles = [effect.profile_row() for effect in published.effects]
+        cells = {
+            "profile": [_describe(profile) for profile in profiles] * len(levels),
+            "level": np.repeat(levels, len(profiles)),
+            "this_run": _our_effects(analysis, levels, profiles),
+            "published": np.array([effect.values for effect in published.effects]).T.ravel(),
+        }
+        frames.append(pd.DataFrame(cells))
+    if published.marginal is not None:
+        ours = replace(analysis.query("MM"), levels=levels).marginal()["estimate"]
+        cells = {"profile": "Marginal", "level": levels, "this_run": ours}
+        frames.append(pd.DataFrame(cells).assign(published=published.marginal))
+    if not frames:
+        return pd.DataFrame(columns=["profile", "level", "this_run", "published", "agrees"])
+    table = pd.concat(frames, ignore_index=True)
+    table["difference"] = table["this_run"] - table["published"]
+    return table.assign(agrees=table["difference"].abs() <= _rounding(table["published"]))
+
+
+def _our_effects(analysis: Analysis, levels: list[float], profiles: list[dict[str, Any]]) -> Any:
+    modifiers = {loose_form(variable.name) for variable in analysis.modifiers}
+    if any(set(map(loose_form, profile)) != modifiers for profile in profiles):
+        return np.nan
+    checked = checked_profiles(analysis.sample, analysis.modifiers, profiles)
+    return replace(analysis.query(), levels=levels).effects(checked)["estimate"].to_numpy()
+
+
+def _describe(profile: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = Q({value['quantile']:g})" if isinstance(value, dict) else f"{name} = {value}"
+        for name, value in profile.items()
+    )

@@ -1,0 +1,41 @@
+"""The R cross-check of a study."""
+
+from ceqte.rbridge import CrossCheck, RUnavailable, cross_check
+from ceqte.study.analysis import Analysis
+from ceqte.study.handover import write_json
+
+
+def check_in_r(analysis: Analysis) -> CrossCheck:
+    return cross_check(
+        analysis.model,
+        analysis.selection,
+        analysis.profiles,
+        analysis.levels,
+        selection_level=analysis.study.selection_level,
+    )
+
+
+def check_as_configured(analysis: Analysis) -> tuple[CrossCheck | None, str]:
+    """The check that ``r_check`` asks for, if any, and a sentence on how it went."""
+    if analysis.study.r_check is False:
+        return None, "The R cross-check did not run, because r_check is false."
+    try:
+        check = check_in_r(analysis)
+    except RUnavailable as error:
+        if analysis.study.r_check is True:
+            raise
+        return None, f"The R cross-check did not run. {error}"
+    if analysis.handover is not None:
+        record = {"agrees": check.agrees, "versions": check.versions}
+        write_json(analysis.handover / "r_check.json", record)
+    return check, verdict(check)
+
+
+def verdict(check: CrossCheck) -> str:
+    software = ", ".join(f"{name} {version}" for name, version in check.versions.items())
+    if check.agrees:
+        return f"R recomputed the study and agrees with Python ({software})."
+    return (
+        f"R and Python disagree ({software}). Do not use these results until the stage at fault, "
+        "in the table of the R cross-check, is explained."
+    )

@@ -1,0 +1,98 @@
+"""Tables and figures show the right numbers, and users' text stays text."""
+
+import csv
+import io
+import subprocess
+
+import pandas as pd
+import pytest
+
+import ceqte
+from ceqte.display.effect_table import effect_table
+from ceqte.display.text import format_numbers, to_csv
+from htv import CONFOUNDERS, MODIFIERS, wages
+from made_up import fit, pareto_data
+
+pytestmark = pytest.mark.filterwarnings("ignore::ceqte.warnings.CeqteWarning")
+HOSTILE = r"=<b>$5_%&$x^{\end}~#[1]"
+
+
+def wage_fit(modifiers):
+    roles = {"outcome": "wage", "treatment": "college", "confounders": CONFOUNDERS}
+    return ceqte.fit(wages(), **roles, modifiers=modifiers, propensity="logit", k=65)
+
+
+@pytest.fixture(scope="module")
+def hostile():
+    data = pareto_data().rename(columns={"x": HOSTILE, "y": "$y^$"})
+    data["g"] = data["z"].gt(0).map({True: "[a]", False: "@SUM(1)"})
+    return fit(data, outcome="$y^$", confounders=[HOSTILE, "g"], modifiers=[HOSTILE, "g"])
+
+
+def table_of(fitted, profiles=None):
+    effects = fitted.effects([0.99, 0.999], profiles)
+    marginal = fitted.effects([0.99, 0.999], method="MM").drop_duplicates("level")
+    return effects, effect_table(effects, marginal)
+
+
+def test_each_cell_of_the_papers_layout_sits_under_its_own_profile():
+    fitted = wage_fit(MODIFIERS)
+    effects, table = table_of(fitted, fitted.profiles.sample(frac=1, random_state=0))
+    shown, level = {}, None
+    for number, row in enumerate(table.rows):
+        level = row[0] or level
+        for column in range(2, 8) if number not in table.minor else []:
+            shown[level, table.header[0][column], row[1], table.header[1][column]] = row[column]
+    assert shown == {
+        (
+            str(r.level),
+            f"ne18 = {r.ne18}",
+            f"fatheduc = {r.fatheduc}",
+            f"abil = {r.abil:.3g}",
+        ): f"{r.estimate:.2f}"
+        for r in effects.itertuples()
+    }
+
+
+@pytest.mark.parametrize("modifiers", [[], ["abil"], CONFOUNDERS])
+def test_the_table_stays_narrow_with_any_number_of_modifiers(modifiers):
+    effects, table = table_of(wage_fit(modifiers))
+    assert max(map(len, table.text().splitlines())) < 100
+    assert all(text in table.text() for text in format_numbers(effects["estimate"]))
+
+
+def test_numbers_keep_their_digits_at_any_scale():
+    assert format_numbers([23.886, -0.001, float("nan"), 30]) == ["23.89", "0.00", "n/a", "30.00"]
+    assert format_numbers([123456.7]) == ["123,457"]
+    assert format_numbers([2.3886e-7]) == ["2.389e-07"]
+
+
+def test_text_stays_text_in_a_page(hostile):
+    html = hostile.summary()._repr_html_()
+    assert "<b>" not in html
+    assert "&lt;b&gt;<span>$</span>5" in html
+
+
+def test_text_stays_text_in_a_spreadsheet(hostile):
+    effects = hostile.effects(0.99)
+    header, first, *_ = csv.reader(io.StringIO(to_csv(effects.assign(estimate=-1.5))))
+    assert (header[0], first[1], first[4]) == ("'" + HOSTILE, "'@SUM(1)", "-1.5")
+    read_back = pd.read_csv(io.StringIO(to_csv(effects)))
+    assert read_back["estimate"].equals(effects["estimate"])
+
+
+def test_text_stays_text_in_figures(hostile):
+    # Unescaped, these names are invalid formulas and drawing them raises.
+    for figure in (hostile.plot_effects(method=["HM", "HC"]), hostile.plot_hill()):
+        assert figure.png().startswith(b"\x89PNG")
+
+
+@pytest.mark.latex
+def test_tables_compile_with_booktabs(hostile, tmp_path):
+    tables = [hostile.to_latex(), wage_fit(MODIFIERS).to_latex(), wage_fit(CONFOUNDERS).to_latex()]
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "t.tex").write_text(preamble + "\n\n".join(tables) + r"\end{document}")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout.decode(errors="replace")[-800:]

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import expit, ndtr
+from sklearn.neighbors import KNeighborsClassifier
+
+from ceqte import InputError
+from ceqte.estimators import propensity
+from ceqte.estimators.binary import SeparationError
+from ceqte.estimators.calibration import calibrate
+
+LINKS = {"logit": expit, "probit": ndtr, "cloglog": lambda index: -np.expm1(-np.exp(index))}
+
+
+def draw(n, score, seed=0):
+    random = np.random.default_rng(seed)
+    X = random.uniform(-1.5, 1.5, (n, 2))
+    return X, random.uniform(size=n) < score(X)
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_links_maximise_the_weighted_likelihood(link):
+    X, treated = draw(500, lambda X: expit(X @ [1, -0.5]))
+    weights = np.random.default_rng(1).uniform(0.2, 3, 500)
+
+    def scores(b):
+        return LINKS[link](b[0] + X @ b[1:])
+
+    def loss(b):
+        return -weights @ np.log(np.where(treated, scores(b), 1 - scores(b)))
+
+    best = minimize(
+        loss, np.zeros(3), method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}
+    )
+    found = propensity.parametric_scores(X, treated, weights, link)
+    np.testing.assert_allclose(found, scores(best.x), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "score"),
+    [
+        ("logit_quadratic", "logit", lambda X: expit(X[:, 0] ** 2 + 0.5 * X[:, 1] - 1)),
+        ("cloglog", "probit", lambda X: LINKS["cloglog"](1.2 * X[:, 0] - 0.7)),
+    ],
+)
+def test_multiply_robust_is_right_when_one_candidate_is(right, wrong, score):
+    n = 200_000
+    X, treated = draw(n, score)
+    outcome, ones = X[:, 0] ** 2, np.ones(n)
+
+    def bias(inverse):
+        return abs(np.average(outcome[treated], weights=inverse[treated]) - outcome.mean())
+
+    alone = propensity.from_scores(propensity.parametric_scores(X, treated, ones, wrong), treated)
+    assert bias(alone.inverse) > 0.05
+    assert bias(propensity.multiply_robust(X, treated, ones, [wrong, right]).inverse) < 0.01
+
+
+def test_calibrated_arms_reproduce_every_candidates_mean():
+    X, treated = draw(2000, lambda X: expit(X @ [1, -0.5]))
+    weights = np.random.default_rng(1).uniform(0.2, 3, 2000)
+    weighting = propensity.multiply_robust(X, treated, weights)
+    assert weighting.candidates == propensity.PARAMETRIC
+    for name in weighting.candidates:
+        scores = propensity.parametric_scores(X, treated, weights, name)
+        for arm in (treated, ~treated):
+            total = (weights * weighting.inverse * scores)[arm].sum()
+            assert total == pytest.approx(weights @ scores, rel=1e-7)
+
+
+def test_second_order_terms_need_enough_rows():
+    assert "logit_quadratic" in propensity.default_candidates(2, np.arange(120) < 60)
+    assert "logit_quadratic" not in propensity.default_candidates(2, np.arange(120) < 59)
+
+
+def test_calibration_gives_up_a_direction_before_it_refuses():
+    scores = np.array([[-1, 1], [1, 2], [0.5, 1], [-0.5, -4.0]])
+    in_arm = np.array([True, True, True, False])
+    inverse, rank = calibrate(scores, in_arm, np.ones(4))
+    assert rank == 1
+    assert inverse @ scores[in_arm, 0] == pytest.approx(0, abs=1e-9)
+    with pytest.raises(InputError, match="do not exist"):
+        calibrate(scores[:, ::-1], in_arm, np.ones(4))
+
+
+def test_separation_names_the_column():
+    X, _ = draw(300, lambda X: 0.5)
+    with pytest.raises(SeparationError) as error:
+        propensity.parametric_scores(X, X[:, 1] > 0, np.ones(300), "logit")
+    assert error.value.columns == [1]
+
+
+def test_cross_fitting_never_scores_a_row_with_itself():
+    X, treated = draw(600, lambda X: 0.5)
+    memoriser = KNeighborsClassifier(1)
+    scores = propensity.cross_fitted_scores(memoriser, X, treated, None, None, 5, 0)
+    assert np.mean(scores == treated) < 0.6
+    twice = np.arange(1200) % 600
+    scores = propensity.cross_fitted_scores(memoriser, X[twice], treated[twice], None, twice, 5, 0)
+    assert np.mean(scores == treated[twice]) < 0.6
