@@ -45,6 +45,9 @@ SAVED = {
     "title": "Wages in 1991\nSource: a survey\n\n" + CLEAN,
     "title with commas": "Wages, 1991\n" + EUROPEAN,
     "padded title": "Wages,by region,\n,,\n" + CLEAN,
+    "title as wide as the header": "Wages, men, 1991\nSource: a, b, c, 2\n" + CLEAN,
+    "comment with commas": "#made,by,hand\n" + CLEAN,
+    "spaced header": CLEAN.replace("wage,college,", "wage, college, "),
     "long title": "note\n" * 9 + CLEAN,
     "comment": "# made by hand\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,\n  \n"),
@@ -137,9 +140,10 @@ def test_declared_codes_go_and_real_negatives_stay(read):
         read(text, missing={"agee": [-1]})
 
 
-def test_long_ids_stay_distinct(read):
-    ids = [2**60, 2**60 + 1]
-    assert read(f"id,x\n{ids[0]},1\n{ids[1]},1\n,1\n").id.dropna().tolist() == ids
+@pytest.mark.parametrize("first", [2**60, 2**70])
+def test_long_ids_stay_distinct(read, first):
+    ids = [first, first + 1]
+    assert read(f"id,x\n{ids[0]},1\n{ids[1]},1\n,1\n").id.dropna().map(int).tolist() == ids
 
 
 def test_quoted_line_breaks_survive_across_blocks(read, tmp_path):
@@ -189,5 +193,5 @@ def test_a_path_that_is_no_file(tmp_path):
     (tmp_path / "wages.csv").write_text(CLEAN, encoding="utf-8")
     with pytest.raises(InputError, match=r"no such file. Did you mean 'wages.csv'"):
         read_data(tmp_path / "wage.csv")
-    with pytest.raises(InputError, match="Check the path"):
+    with pytest.raises(InputError, match="it is a folder"):
         read_data(tmp_path)

@@ -30,7 +30,7 @@ def study(**settings):
         ({"levels": []}, "1 to 100 numbers"),
         ({"levels": [0.99, 0.99]}, "0.99 is listed twice"),
         ({"levels": [0.01]}, "set `tail` to lower"),
-        ({"levels": [0.99], "tail": "lower"}, "a level such as 0.01"),
+        ({"levels": [0.99], "tail": "lower"}, "Ask for 0.01"),
         ({"m": 1}, "at least 2"),
         ({"clip": 0.5}, "below 0.5"),
         ({"confidence": 95}, "such as 0.95"),

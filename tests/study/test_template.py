@@ -66,6 +66,8 @@ def test_given_roles_replace_the_guesses(survey, tmp_path):
         "treated": 0,
     }
     assert "# GUESS" not in path.read_text()
+    typed = initialise(survey, tmp_path, confounders="town, AGE")
+    assert load_study(typed).confounders == ["town", "age"]
     with pytest.raises(ceqte.InputError, match="Did you mean 'age'"):
         initialise(survey, tmp_path, outcome="agee")
 

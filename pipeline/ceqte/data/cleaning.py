@@ -42,7 +42,12 @@ def as_measurements(series: pd.Series, name: str, decimal: Mark | None) -> pd.Se
     # A factor stays one even if its levels spell numbers: as a confounder it means categories.
     is_factor = isinstance(series.dtype, pd.CategoricalDtype)
     numbers = None if is_factor else as_numbers(series, name, decimal)
-    return as_labels(series) if numbers is None else numbers
+    return as_labels(series) if numbers is None or _are_long_ids(series, numbers) else numbers
+
+
+def _are_long_ids(series: pd.Series, numbers: pd.Series) -> bool:
+    """Whether these are whole numbers with more digits than a float holds."""
+    return numbers.max() >= 2**53 and as_text(series).dropna().str.isdecimal().all()
 
 
 def as_codes(series: pd.Series, name: str, decimal: Mark | None) -> pd.Series:

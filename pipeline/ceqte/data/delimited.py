@@ -91,6 +91,8 @@ class _Parser:
             return column
         cells = pc.utf8_trim_whitespace(column)
         cells = pc.if_else(pc.is_in(cells, pa.array(_NULLS)), None, cells)
+        if pc.all(pc.ascii_is_decimal(cells)).as_py():
+            return _cast(cells, [pa.int64()], column)  # longer ids must not be rounded
         if self.decimal == "," and not pc.any(pc.match_substring(cells, ".")).as_py():
             return _cast(pc.replace_substring(cells, ",", "."), [pa.int64(), pa.float64()], column)
         kinds = [pa.int64(), pa.float64()] if self.decimal == "." else [pa.int64()]

@@ -1,6 +1,7 @@
 """Telling a file's format from its first bytes, and holding it to its extension."""
 
 import re
+import stat
 import zipfile
 from pathlib import Path, PurePath
 
@@ -47,6 +48,8 @@ SUPPORTED = "CSV, TSV, Stata, SPSS, SAS, RDS, RData, Excel or Parquet"
 
 def format_of(path: Path) -> str:
     """The format that the file's contents show."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise FileProblem("it is a folder, a pipe or a device. Give the path of a saved file.")
     with path.open("rb") as file:
         start = file.read(512)
     if not start:

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from ceqte.columns.spelling import Mark
+from ceqte.columns.spelling import MISSING_MARKERS, Mark
 from ceqte.data.header import count_numbers, find_header
 from ceqte.data.source import FileProblem, check_shape
 from ceqte.data.text_file import MAX_LINE_BYTES
@@ -15,6 +15,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_BYTES = 2**21
 # In order of preference: a decimal comma makes a semicolon file look comma-separated too.
 _DELIMITERS = "\t;|,"
+_EXCEL_HINT = re.compile(r'"?sep=."?\s*')
 # Numbers in which the mark cannot be a thousands separator.
 _PROOF = r"[+-]?(\d*{0}(\d\d?|\d{{4,}})|(0|\d{{4,}}){0}\d+)([eE][+-]?\d+)?"
 
@@ -38,7 +39,7 @@ def read_layout(path: Path) -> Layout:
     rows, ends = _split(lines, delimiter)
     width = _usual_width(rows)[0]
     check_shape(0, width)
-    header = find_header(rows)
+    header = find_header(_without_prose(rows, width))
     sample = [row for row in rows[header + 1 :] if len(row) == width]
     return Layout(
         delimiter=delimiter,
@@ -74,16 +75,28 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]
     rows, ends = [], []
     try:
         for row in reader:
-            # Comments and Excel's `sep=;` line can hold as many delimiters as the header.
-            rows.append([] if _is_remark(lines[reader.line_num - 1], row) else row)
+            rows.append([] if _EXCEL_HINT.fullmatch(lines[reader.line_num - 1]) else row)
             ends.append(reader.line_num)
     except csv.Error:  # a wrong delimiter makes one endless field
         pass
     return rows, ends
 
 
-def _is_remark(line: str, row: list[str]) -> bool:
-    return bool(re.fullmatch(r'"?sep=."?\s*', line)) or (line.startswith("# ") and len(row) < 3)
+def _without_prose(rows: list[list[str]], width: int) -> list[list[str]]:
+    """Blank the sentences above a header: their commas can make them look like one."""
+    for position, row in enumerate(rows):
+        if len(row) != width or _is_prose(row):
+            continue
+        names = {cell.strip().lower() for cell in row}
+        if count_numbers(row) or len(names) < width or names & (MISSING_MARKERS - {""}):
+            break
+        return [[] if _is_prose(above) else above for above in rows[:position]] + rows[position:]
+    return rows
+
+
+def _is_prose(row: list[str]) -> bool:
+    later = [cell for cell in row[1:] if cell]
+    return bool(later) and (row[0].startswith("#") or all(cell[0] == " " for cell in later))
 
 
 def _usual_width(rows: list[list[str]]) -> tuple[int, float]:

@@ -17,6 +17,7 @@ _FALLBACK = "ceqte-windows-1252"
 _ROOM_FOR_TITLES = 100
 # A row of nothing but delimiters, as spreadsheets write an empty row. Ctrl-Z ends DOS files.
 _BLANK_ROW = re.compile(rb'\n(?:[,;\t| \x1a]|"")++\r?(?=\n|\Z)')
+_LONE_RETURN = re.compile(rb"\r[^\n]")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -117,8 +118,8 @@ def _is_clean(block: bytes) -> bool:
             block.decode()
     except UnicodeDecodeError:
         return False
-    lone_returns = b"\r" in block and block.count(b"\r") > block.count(b"\n") + 1
-    return not lone_returns and not _BLANK_ROW.search(block)
+    has_lone_return = b"\r" in block and _LONE_RETURN.search(block)
+    return not has_lone_return and not _BLANK_ROW.search(block)
 
 
 def _rewrite(path: Path, encoding: str | None, copy: Path) -> None:

@@ -44,11 +44,18 @@ def _number(value: Any) -> Any:
     return str(value) if isinstance(number, bool) else number  # true is not the number 1
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     """A single value as a list of one, and `a, b` as a list of two."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
     return value if isinstance(value, Iterable) else [value]
+
+
+def _one_filter(value: Any) -> Any:
+    """An expression may hold commas, so text is never split."""
+    if isinstance(value, str):
+        return [value] if value.strip() else []
+    return value
 
 
 def _vetted_expression(text: str) -> str:
@@ -65,7 +72,7 @@ def _plain_name(name: str) -> str:
     return name
 
 
-Listed = BeforeValidator(_listed)
+Listed = BeforeValidator(listed)
 Typed = BeforeValidator(_typed)
 Whole = Annotated[int, BeforeValidator(_number)]
 Number = Annotated[float, BeforeValidator(_number)]
@@ -75,6 +82,7 @@ Name = Annotated[str, Field(pattern=r"\S")]
 Names = Annotated[list[Name], Listed]
 PlainName = Annotated[str, AfterValidator(_plain_name)]
 Formula = Annotated[str, AfterValidator(_vetted_expression)]
+Filters = Annotated[list[Formula], BeforeValidator(_one_filter)]
 # What a cell of the data can hold.
 Value = Annotated[StrictBool | StrictInt | StrictFloat | StrictStr, Typed]
 Values = Annotated[list[Value], Listed]

@@ -26,7 +26,7 @@ def read_yaml(text: str, origin: str) -> Any:
         line = f" at line {mark.line + 1}" if mark else ""
         raise InputError(
             f"{origin} is not valid YAML{line}: {getattr(error, 'problem', error)}. Check the "
-            "indentation, and put text that holds a colon or starts with a sign in 'single quotes'."
+            "indentation, and put text that holds a colon, brackets or a leading sign in 'quotes'."
         ) from None
     except RecursionError:
         raise InputError(f"{origin} is nested too deeply. Write its settings out.") from None

@@ -2,18 +2,18 @@
 
 import codecs
 import itertools
-import math
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator
 
 from ceqte import limits
-from ceqte.columns.names import matching_columns
-from ceqte.errors import InputError, suggest
+from ceqte.errors import InputError
+from ceqte.study.consistency import check_consistency
 from ceqte.study.fields import (
     ArmLabels,
     Count,
     Download,
+    Filters,
     Formula,
     Grid,
     Listed,
@@ -41,7 +41,6 @@ Model = Literal[
 ]
 Method = Literal["HM", "HC", "MM", "QR", "adaptive"]
 Candidate = Literal["logit", "probit", "cloglog", "logit_quadratic"]
-Filters = Annotated[list[Formula], BeforeValidator(lambda f: [f] if isinstance(f, str) else f)]
 
 _PER_ARM = "one for each arm, as in {treated: 60, control: 40}"
 
@@ -81,7 +80,9 @@ class Study(Settings):
     outcome: Name = _setting("the name of the outcome column")
     treatment: Name = _setting("the name of the column that tells the two arms apart")
     treated: Value | None = _setting("the treatment column's value in treated rows", None)
-    arm_labels: ArmLabels = _setting("such as {treated: College, control: School}", ArmLabels())
+    arm_labels: ArmLabels = _setting(
+        "a mapping such as {treated: College, control: School}", ArmLabels()
+    )
     confounders: Names = _setting("a list of columns, or [] for none")
     weights: Name | None = _setting("the name of a column of sampling weights", None)
     cluster: Name | None = _setting("the name of a column of cluster ids", None)
@@ -150,6 +151,7 @@ class Study(Settings):
             super().__init__(**settings)
         except ValidationError as error:
             raise InputError(self.explain(error, settings)) from None
+        check_consistency(self)
         # Keep each variant's values in checked form, so that equal studies compare equal.
         for name, overrides in self.variants.items():
             checked = self.variant(name).model_dump()
@@ -176,7 +178,8 @@ class Study(Settings):
         try:
             if "variants" in overrides:
                 raise InputError("A variant cannot have variants. List them side by side.")
-            return Study(**self.model_dump(exclude={"variants"}) | overrides)
+            dropped = {"variants", "data_sha256"} if "data" in overrides else {"variants"}
+            return Study(**self.model_dump(exclude=dropped) | overrides)
         except InputError as error:
             raise InputError(f"Variant {name!r}: {error}") from None
 
@@ -212,95 +215,6 @@ class Study(Settings):
                 raise InputError(f"{entry!r} is listed twice. Keep one.")
             seen.add(key)
         return entries
-
-    @model_validator(mode="after")
-    def _check_data_is_named(self) -> Self:
-        if self.data is None and self.download is None:
-            raise InputError("`data` is not set. Fill it in with the path of a data file.")
-        return self
-
-    @model_validator(mode="after")
-    def _check_roles(self) -> Self:
-        if self.outcome == self.treatment:
-            raise InputError(f"{self.outcome!r} is both outcome and treatment. Change one.")
-        for role, column in [("outcome", self.outcome), ("treatment", self.treatment)]:
-            for key, columns in [("confounders", self.confounders), ("modifiers", self.modifiers)]:
-                if columns != "lasso" and column in columns:
-                    raise InputError(f"The {role} {column!r} is among the `{key}`. Remove it.")
-        if self.outcome in self.categorical:
-            raise InputError(f"The outcome {self.outcome!r} cannot be `categorical`. Remove it.")
-        return self
-
-    @model_validator(mode="after")
-    def _check_modifiers_are_confounders(self) -> Self:
-        for name in [] if self.modifiers == "lasso" else self.modifiers:
-            if not matching_columns(name, self.confounders):
-                raise InputError(
-                    f"The modifier {name!r} is not among the `confounders`. Add it there, or "
-                    f"correct the name. {suggest(name, [*self.confounders, 'lasso'])}"
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _check_candidates_are_used(self) -> Self:
-        if self.propensity_candidates and self.propensity != "multiply_robust":
-            raise InputError(
-                "`propensity_candidates` belongs to the propensity multiply_robust alone. "
-                "Choose that, or set `propensity_candidates` to null."
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _check_k(self) -> Self:
-        k = min(self.k.treated, self.k.control) if isinstance(self.k, PerArm) else self.k
-        if k != "auto" and k <= self.m:
-            raise InputError(
-                f"k = {k} must be above m = {self.m}. Choose a k of at least {self.m + 1} and "
-                "below the number of rows, or lower `m`."
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _check_levels_lie_in_the_tail(self) -> Self:
-        other = "lower" if self.tail == "upper" else "upper"
-        for level in self.resolved_levels:
-            if level < 0.5 if self.tail == "upper" else level > 0.5:
-                raise InputError(
-                    f"The level {level} lies in the {other} tail, but `tail` is {self.tail}. "
-                    f"Use a level such as {DEFAULT_LEVELS[self.tail][0]}, or set `tail` to {other}."
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _check_profiles(self) -> Self:
-        profiles = self.profiles or []
-        count = (
-            math.prod(map(len, profiles.values())) if isinstance(profiles, dict) else len(profiles)
-        )
-        if count > limits.MAX_PROFILES:
-            raise InputError(
-                f"`profiles` asks for {count:,} profiles; the limit is {limits.MAX_PROFILES:,}. "
-                "List fewer values."
-            )
-        key = "confounders" if self.modifiers == "lasso" else "modifiers"
-        for column in (column for row in self.profile_rows() or [] for column in row):
-            if not matching_columns(column, getattr(self, key)):
-                raise InputError(
-                    f"`profiles` sets {column!r}, which is not among the `{key}`. "
-                    "Add it there, or set `profiles` to null."
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _check_profiles_are_complete(self) -> Self:
-        for number, row in enumerate(self.profile_rows() or [], start=1):
-            for name in [] if self.modifiers == "lasso" else self.modifiers:
-                if not matching_columns(name, list(row)):
-                    raise InputError(
-                        f"Profile {number} gives no value for the modifier {name!r}. "
-                        "Add one, or set `profiles` to null."
-                    )
-        return self
 
 
 def refuse_newer_format(version: object) -> None:

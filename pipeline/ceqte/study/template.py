@@ -16,6 +16,8 @@ from ceqte.data.source import Options
 from ceqte.errors import InputError, listing
 from ceqte.study import guesses
 from ceqte.study.column_facts import ColumnFacts
+from ceqte.study.fields import listed
+from ceqte.study.loading import parse_value
 from ceqte.study.plain_yaml import write_inline
 from ceqte.study.settings import FORMAT
 
@@ -52,7 +54,7 @@ def study_template(
     outcome: str | None = None,
     treatment: str | None = None,
     treated: object = None,
-    confounders: Sequence[str] | None = None,
+    confounders: Sequence[str] | str | None = None,
     **reading: Any,
 ) -> str:
     """The text of a study file for `data_file`, to be saved as `study_file`.
@@ -61,6 +63,8 @@ def study_template(
     `member`, `sheet`, `encoding` and `decimal` of `read_data`.
     """
     options = Options(**reading)
+    if isinstance(confounders, str):  # as typed on the command line
+        confounders = [str(name) for name in listed(parse_value("confounders", confounders) or [])]
     given = [name for name in (outcome, treatment, *(confounders or [])) if name is not None]
     by_name, names, rows = _examine(data_file, options, given)
     columns = list(by_name.values())
@@ -71,10 +75,10 @@ def study_template(
     free = [column for column in columns if all(column is not named(name) for name in given)]
     y, y_lines = _outcome(named(outcome), free)
     t, t_lines = _treatment(named(treatment), treated, free)
-    listed = (
+    chosen = (
         None if confounders is None else [by_name[find_column(c, by_name)] for c in confounders]
     )
-    x, x_lines = _confounders(listed, columns, y, t)
+    x, x_lines = _confounders(chosen, columns, y, t)
     sections = [
         _opening(Path(data_file), Path(study_file), options),
         y_lines,
