@@ -11,6 +11,7 @@ from ceqte.errors import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+_CONNECT_SECONDS = 10
 
 
 def run_tasks(
@@ -46,7 +47,7 @@ def _backend(scheduler: str | None) -> Iterator[None]:
             'A scheduler needs Dask. Install it with: pip install ".[dask]" in the ceqte folder.'
         ) from None
     try:
-        client = Client(scheduler, timeout=10)
+        client = Client(scheduler, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with "
