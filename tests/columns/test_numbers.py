@@ -96,4 +96,5 @@ def test_labels_are_stripped_and_markers_are_missing():
     text = as_text(pd.Series([" a", "a ", "NA", None, "None", "007"]))
     assert text.fillna("?").tolist() == ["a", "a", "?", "?", "None", "007"]
     assert as_text(pd.Series([1.0, NAN, 2.5])).fillna("?").tolist() == ["1", "?", "2.5"]
+    assert as_text(pd.Series(["caf\u00e9", "cafe\u0301"])).nunique() == 1
     assert as_text(pd.Series([2**60 + 1])).tolist() == [str(2**60 + 1)]

@@ -1,5 +1,6 @@
 """A column as numbers or as labels, whatever type it arrived in."""
 
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -98,7 +99,14 @@ def _texts_and_numbers(distinct: pd.Index) -> tuple[pa.Array, Floats]:
         values = distinct.tolist()
         texts = pa.array([spell(value) for value in values], pa.large_string())
         exact[:] = [v if isinstance(v, _NUMBER_TYPES) else np.nan for v in values]
-    return pc.utf8_trim_whitespace(texts), exact
+    return _composed(pc.utf8_trim_whitespace(texts)), exact
+
+
+def _composed(texts: pa.Array) -> pa.Array:
+    """One spelling for each accented letter, so that labels that look equal are equal."""
+    if not pc.any(pc.match_substring_regex(texts, r"\p{M}")).as_py():
+        return texts
+    return pa.array([unicodedata.normalize("NFC", text) for text in texts.to_pylist()], texts.type)
 
 
 def _bools(flags: pa.Array) -> Bools:

@@ -6,6 +6,7 @@ SQL: ``false and unknown`` is false, ``true or unknown`` is true, and the rest i
 
 import ast
 import operator
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -178,7 +179,7 @@ class Evaluator:
         """Whether each cell is this text, or a code that carries this label."""
         labels = self.value_labels.get(node.id, {}) if self._is_column(node) else {}
         codes = [code for code, label in labels.items() if label.strip() == literal]
-        equal = text.isin([literal, *codes])
+        equal = text.isin([unicodedata.normalize("NFC", literal), *codes])
         if not equal.any() and not codes:
             known = [*labels.values(), *text.dropna().unique()[:1000]]
             raise InputError(f"{ast.unparse(node)} is never {literal!r}. {suggest(literal, known)}")
