@@ -9,6 +9,9 @@ from ceqte.solver.state import accumulate
 
 # Limits on the share of a column's length that the earlier columns leave unexplained.
 _STRAIGHT, _COLLINEAR = 0.02, 1e-11
+# Along a path the plane mostly rises, so the metric discounts the first column, which is usually
+# the intercept. Any positive value gives the same fits.
+_LIFT = 0.4
 
 
 @entry_point
@@ -30,6 +33,8 @@ def measure(
     least = _factorise(metric, scales, n)
     if least == 0:
         return least
+    for k in range(p):
+        metric[0, k] *= _LIFT
     for row in range(n):
         square = 0.0
         for k in range(p):

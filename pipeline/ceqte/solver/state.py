@@ -100,7 +100,7 @@ def add_into(target: Floats, source: Floats, factor: float) -> None:
 
 @compiled
 def length(metric: Floats, vector: Floats) -> float:
-    """The root mean square change in the fitted values when `vector` is added to the fit."""
+    """How far adding `vector` to the coefficients moves the plane."""
     total = 0.0
     for k in range(len(vector)):
         total += dot(metric[k], vector) ** 2
