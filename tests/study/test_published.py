@@ -1,0 +1,32 @@
+import pytest
+
+from ceqte.study.analysis import Analysis
+from ceqte.study.loading import load_study
+from ceqte.study.published import compare_effects, compare_facts
+
+# From tests/reference/htv_effects.csv, rounded as a journal would.
+SETTINGS = {"modifiers": ["ne18", "fatheduc", "abil"], "propensity": "logit", "k": 65}
+PROFILE = {"ne18": 1, "fatheduc": {"quantile": 0.5}, "abil": {"quantile": 0.3}}
+
+
+def compare(value, gamma1, **settings):
+    published = {
+        **{"source": "R", "rows": 1044, "gamma1": gamma1, "levels": [0.99], "marginal": [28.19]},
+        "effects": [{"profile": PROFILE, "values": [value]}],
+    }
+    analysis = Analysis(load_study("nlsy79", SETTINGS | settings | {"published": published}))
+    own = analysis.study.published
+    return compare_facts(analysis, own)["agrees"].tolist(), compare_effects(analysis, own)
+
+
+@pytest.mark.parametrize(("value", "gamma1", "agrees"), [(42.47, 0.46, True), (42.46, 0.47, False)])
+def test_agreement_means_rounding_to_the_published_value(value, gamma1, agrees):
+    facts, cells = compare(value, gamma1)
+    assert facts == [True, agrees]
+    assert cells["agrees"].tolist() == [agrees, True]
+
+
+def test_other_modifiers_leave_the_cell_unmatched_but_shown():
+    _, cells = compare(42.47, 0.46, modifiers=["abil"])
+    assert cells["this_run"].isna().tolist() == [True, False]
+    assert cells["agrees"].tolist() == [False, True]
