@@ -23,7 +23,7 @@ def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="ceqte",
         description="How a treatment changes the extreme quantiles of an outcome, and for whom.",
-        epilog="Try `ceqte run` for the bundled wage study, or `ceqte init FILE` for your own data.",
+        epilog="Try `ceqte run` for the bundled wage study, or `ceqte init FILE` for your data.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"ceqte {__version__}")

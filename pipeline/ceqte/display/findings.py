@@ -30,6 +30,19 @@ def headline(effects: pd.DataFrame, marginal: pd.DataFrame, confidence: float) -
     return text
 
 
+def other_methods(methods: pd.DataFrame, method: str, reference: str) -> str:
+    """What the other conditional estimators give at the reference profile and the first level."""
+    level = methods["level"].iloc[0]
+    first = methods[methods["level"] == level].set_index("method")["estimate"]
+    texts = dict(zip(first.index, format_numbers(first), strict=True))
+    names = {"adaptive": "adaptive (this project's own extension)"}
+    others = [f"{names.get(m, m)} {text}" for m, text in texts.items() if m not in (method, "MM")]
+    return (
+        f"At the reference profile ({reference}) and the same level, {names.get(method, method)} "
+        f"gives {texts[method]}. Other estimators: {'; '.join(others)}."
+    )
+
+
 def name_profile(profiles: pd.DataFrame, row: int = 0) -> str:
     return ", ".join(settings_of(profiles).iloc[row]) or "all rows"
 

@@ -63,9 +63,9 @@ def alternatives_table(effects: pd.DataFrame, stubs: pd.DataFrame, note: str = "
     return Table(header, rows, frozenset(range(stubs.shape[1])), note=" ".join(notes).strip())
 
 
-def methods_table(effects: pd.DataFrame) -> Table:
+def methods_table(effects: pd.DataFrame, reference: str) -> Table:
     names = effects["method"].replace({"adaptive": "adaptive*"})
-    note = "* This project's own extension, not in the paper. MM is the marginal effect."
+    note = f"Reference profile: {reference}. * This project's own extension, not in the paper."
     return alternatives_table(effects, pd.DataFrame({"Method": names}), note)
 
 
@@ -128,7 +128,7 @@ def published_table(cells: pd.DataFrame) -> Table:
 def stages_table(stages: pd.DataFrame, notes: tuple[str, ...]) -> Table:
     """The stages of the R cross-check. Remarks on a stage go below the table."""
     sizes = {
-        name: [MISSING if pd.isna(size) else f"{size:.0e}" for size in stages[name]]
+        name: [MISSING if pd.isna(size) else f"{size:.1g}" for size in stages[name]]
         for name in ("difference", "tolerance")
     }
     remarks = [f"{row.stage}: {row.note}" for row in stages.itertuples() if row.note]

@@ -1,5 +1,6 @@
 """A fit at a glance, for a terminal and for Jupyter."""
 
+import re
 import textwrap
 from dataclasses import dataclass
 
@@ -68,7 +69,11 @@ def diagnostics_text(diagnostics: pd.DataFrame) -> str:
 def diagnostics_html(diagnostics: pd.DataFrame) -> str:
     items = "".join(
         f"<li><strong>{to_html(row.finding)}</strong> {to_html(row.consequence)} "
-        f"{to_html(row.remedy)} <small>{row.warning}</small></li>"
+        f"{_with_code(row.remedy)} <small>{row.warning}</small></li>"
         for row in diagnostics.itertuples()
     )
     return f'<ul class="warnings">{items}</ul>' if items else f'<p class="clear">{_NO_WARNINGS}</p>'
+
+
+def _with_code(remedy: str) -> str:
+    return re.sub(r"`(\w+)`", r"<code>\1</code>", to_html(remedy))

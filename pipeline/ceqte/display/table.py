@@ -109,11 +109,12 @@ class Table:
         return f'<tr class="{kind}">{self._html_cells("td", row)}</tr>'
 
     def _html_cells(self, tag: str, row: Sequence[str]) -> str:
-        words = ' class="words" style="text-align:left"'
-        return "".join(
-            f"<{tag}{words * (i in self.left)}>{to_html(cell)}</{tag}>"
-            for i, cell in enumerate(row)
-        )
+        def opening(column: int, cell: str) -> str:
+            kind = "words long" if len(cell) > _PARAGRAPH_WIDTH else "words"
+            # Jupyter knows nothing of the report's style sheet.
+            return f'{tag} class="{kind}" style="text-align:left"' if column in self.left else tag
+
+        return "".join(f"<{opening(i, cell)}>{to_html(cell)}</{tag}>" for i, cell in enumerate(row))
 
     def _latex_columns(self) -> str:
         longest = [

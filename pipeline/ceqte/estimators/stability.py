@@ -7,6 +7,7 @@ from ceqte.arrays import Floats
 from ceqte.estimators.tail_index import marginal_hill
 
 MIN_EXCEEDANCES = 5
+FEW_EFFECTIVE = 10
 _STEPS_PER_DOUBLING = 8
 _WANTED_EXCEEDANCES = 20
 _EXCEEDANCES_PER_COEFFICIENT = 4
@@ -17,10 +18,10 @@ def stable_k(y: Floats, weights: Floats, n: int, m: int, coefficients: int) -> i
     """The centre of the first window ``[a, 2a]`` of ``k`` over which HM is stable.
 
     Stable means that HM's range in the window is at most two standard errors, taken as
-    ``gamma / sqrt(effective exceedances)`` at the centre. The search starts where the arm has
-    as many exceedances as the largest of 20, four per coefficient, and the root of
-    its effective size, and ends with the centre at ``0.3 n``. If no window is stable the
-    flattest is taken; if none has enough exceedances, the deepest.
+    ``gamma / sqrt(effective exceedances)`` at the centre. Throughout a window the arm needs ten
+    effective exceedances, and as many actual ones as the largest of 20, four per coefficient and
+    the root of its effective size. Centres go up to ``0.3 n``. If no window is stable the
+    flattest is taken; if none has enough exceedances, the deepest usable ``k``.
 
     Returns
     -------
@@ -39,7 +40,8 @@ def stable_k(y: Floats, weights: Floats, n: int, m: int, coefficients: int) -> i
     )
     shallow = ks <= _DEEPEST_SHARE * n
     with np.errstate(divide="ignore", invalid="ignore"):
-        gamma = np.where(usable & (curve.exceedances >= wanted), curve.gamma, np.nan)
+        enough = (curve.exceedances >= wanted) & (curve.effective >= FEW_EFFECTIVE)
+        gamma = np.where(usable & enough, curve.gamma, np.nan)
         wobble = _window_range(gamma) / (gamma / np.sqrt(curve.effective))
     wobble[~shallow] = np.nan
     if np.isnan(wobble).all():

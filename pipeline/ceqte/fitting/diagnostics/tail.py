@@ -8,6 +8,7 @@ import numpy as np
 from ceqte.arrays import Floats
 from ceqte.estimators.arm import Arm
 from ceqte.estimators.shape import Shape, kish_size, pareto_shape
+from ceqte.estimators.stability import FEW_EFFECTIVE
 from ceqte.estimators.tail_index import marginal_hill
 from ceqte.fitting.diagnostics.record import Diagnostic
 from ceqte.fitting.model import Model
@@ -21,7 +22,6 @@ from ceqte.warnings import (
     VaryingIndexWarning,
 )
 
-_FEW_EXCEEDANCES = 10
 _TIED_SHARE = 0.15
 _INFLUENTIAL_CHANGE = 1 / 3
 _SMALL_INDEX, _TINY_INDEX = 0.15, 0.05
@@ -49,7 +49,7 @@ def check_tails(model: Model) -> Iterator[Diagnostic]:
 
 
 def _few_exceedances(name: str, arm: Arm) -> Iterator[Diagnostic]:
-    needed = np.array([_FEW_EXCEEDANCES, max(_FEW_EXCEEDANCES, 2 * arm.X.shape[1])])
+    needed = np.array([FEW_EFFECTIVE, max(FEW_EFFECTIVE, 2 * arm.X.shape[1])])
     at = (arm.hill.effective / needed).argmin()
     if arm.hill.effective[at] < needed[at]:
         yield Diagnostic(
