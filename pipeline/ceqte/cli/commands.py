@@ -3,11 +3,12 @@
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ceqte.cli import FAILED
-from ceqte.cli.parser import ROLE_FLAGS, STUDY_FLAGS
+from ceqte.cli.parser import READING_FLAGS, ROLE_FLAGS, STUDY_FLAGS
 from ceqte.errors import InputError
 from ceqte.study.loading import bundled_studies, load_study, with_overrides
 from ceqte.study.settings import Study
@@ -52,7 +53,7 @@ def init(options: Namespace) -> int:
     target = Path(options.out or Path(options.file).stem + ".yml")
     if target.exists():
         raise InputError(f"{target} exists already. Remove it, or give another name with --out.")
-    text = study_template(Path(options.file), target, **_given(options, ROLE_FLAGS))
+    text = study_template(Path(options.file), target, **_given(options, ROLE_FLAGS | READING_FLAGS))
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text(text, encoding="utf-8")
     print(target)
@@ -87,12 +88,12 @@ def simulate(options: Namespace) -> int:
     return 0
 
 
-def _given(options: Namespace, flags: list[str]) -> dict[str, str]:
+def _given(options: Namespace, flags: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in flags if (value := getattr(options, name)) is not None}
 
 
 def _study_to_estimate(options: Namespace) -> Study:
-    settings = dict(options.parameters) | _given(options, list(STUDY_FLAGS))
+    settings = dict(options.parameters) | _given(options, STUDY_FLAGS)
     if options.file in bundled_studies() or options.file.lower().endswith((".yml", ".yaml")):
         return load_study(options.file, settings)
     absent = [

@@ -5,7 +5,7 @@ from typing import Any
 
 from ceqte import __version__
 
-# Flags of `estimate` that set the study key of the same name; `init` takes the first four.
+# Each of these flags sets the study key of the same name.
 STUDY_FLAGS = {
     "outcome": ("Y", "the outcome column"),
     "treatment": ("T", "the treatment column"),
@@ -16,7 +16,13 @@ STUDY_FLAGS = {
     "k": ("K", "the tail starts at level 1 - k/n (default: auto)"),
     "levels": ("P,Q", "quantile levels (default: 0.99,0.992,0.995,0.999)"),
 }
-ROLE_FLAGS = list(STUDY_FLAGS)[:4]
+ROLE_FLAGS = dict(list(STUDY_FLAGS.items())[:4])
+READING_FLAGS = {
+    "sheet": ("NAME", "the sheet of a workbook, or the data frame of an R file"),
+    "member": ("NAME", "the file inside a zip archive"),
+    "encoding": ("NAME", "a text file's encoding, such as cp1250"),
+    "decimal": ("MARK", "a text file's decimal mark"),
+}
 
 
 def build_parser() -> ArgumentParser:
@@ -34,14 +40,14 @@ def build_parser() -> ArgumentParser:
 
     estimate = _command(commands, "estimate", "print the table of effects, without notebooks")
     estimate.add_argument("file", metavar="FILE", help="a data file, or a study")
-    _add_flags(estimate, list(STUDY_FLAGS))
+    _add_flags(estimate, STUDY_FLAGS)
     estimate.add_argument("--method", metavar="HM,HC", help="HM (default), HC, MM, QR or adaptive")
     estimate.add_argument("--format", choices=("table", "csv", "latex"), default="table")
     _add_parameters(estimate)
 
     init = _command(commands, "init", "write a commented study file for a data set")
     init.add_argument("file", metavar="FILE", help="a data file")
-    _add_flags(init, ROLE_FLAGS)
+    _add_flags(init, ROLE_FLAGS | READING_FLAGS)
     init.add_argument(
         "--out", metavar="STUDY", help="where to write it (default: FILE's name, .yml)"
     )
@@ -76,9 +82,9 @@ def _add_study(parser: ArgumentParser, default_out: str) -> None:
     _add_out(parser, default_out)
 
 
-def _add_flags(parser: ArgumentParser, names: list[str]) -> None:
-    for name in names:
-        parser.add_argument(f"--{name}", metavar=STUDY_FLAGS[name][0], help=STUDY_FLAGS[name][1])
+def _add_flags(parser: ArgumentParser, flags: dict[str, tuple[str, str]]) -> None:
+    for name, (metavar, purpose) in flags.items():
+        parser.add_argument(f"--{name}", metavar=metavar, help=purpose)
 
 
 def _add_parameters(parser: ArgumentParser) -> None:

@@ -1,6 +1,7 @@
 """Figures of the steps before the tail: outcome, selection, weights and quantile fits."""
 
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ _MAX_PANELS = 12
 _NAMED_PATHS = 12
 
 Names = tuple[str, str]
+Look = dict[str, Any]
 
 
 def outcome_figure(quantiles: pd.DataFrame, outcome: str, names: Names) -> style.Figure:
@@ -65,7 +67,7 @@ def overlap_figure(histogram: pd.DataFrame, names: Names) -> style.Figure:
     arms = histogram.groupby("arm", sort=False)
     for (arm, bins), name, side in zip(arms, names, (1, -1), strict=True):
         edges = [*bins["low"], bins["high"].iloc[-1]]
-        look = {"color": style.ARM_COLOURS[arm], "label": style.entry(name), "alpha": 0.8}
+        look: Look = {"color": style.ARM_COLOURS[arm], "label": style.entry(name), "alpha": 0.8}
         axis.stairs(side * bins["share"], edges, fill=True, **look)
     axis.yaxis.set_major_formatter(lambda share, _: f"{abs(share):.0%}")
     style.label(axis, x="Estimated probability of treatment", y="Share of the arm")
@@ -97,7 +99,7 @@ def coefficients_figure(coefficients: pd.DataFrame, names: Names) -> style.Figur
     for axis, term in zip(axes, terms, strict=False):
         arms = coefficients[coefficients["term"] == term].groupby("arm", sort=False)
         for (arm, path), name in zip(arms, names, strict=True):
-            look = {"color": style.ARM_COLOURS[arm], "label": style.entry(name)}
+            look: Look = {"color": style.ARM_COLOURS[arm], "label": style.entry(name)}
             axis.plot(path["level"], path["coefficient"], **look)
         axis.locator_params(axis="x", nbins=4)
         style.label(axis, to_plot(term, 32), "Level")
@@ -121,5 +123,5 @@ def agreement_figure(coefficients: pd.DataFrame, names: Names) -> style.Figure:
 
 
 def _dots(axis: Axes, x: pd.Series, y: pd.Series, arm: str, name: str) -> None:
-    look = {"markersize": 3, "alpha": 0.6, "rasterized": len(x) > 2000}
+    look: Look = {"markersize": 3, "alpha": 0.6, "rasterized": len(x) > 2000}
     axis.plot(x, y, "o", color=style.ARM_COLOURS[arm], label=style.entry(name), **look)

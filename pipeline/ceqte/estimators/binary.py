@@ -83,7 +83,7 @@ def fit_binary(design: Floats, treated: Bools, weights: Floats, link: str) -> Fl
     likelihood = LINKS[link]
     index = np.zeros(len(design))
     terms = likelihood(index, treated)
-    step = np.ones(design.shape[1])
+    step: Floats = np.ones(design.shape[1])
     for _ in range(_MAX_STEPS):
         log_own, slope, curvature = terms
         try:

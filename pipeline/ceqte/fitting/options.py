@@ -15,7 +15,6 @@ METHODS = (*PAPER_METHODS, "adaptive")
 CLASSIFIERS = ("random_forest", "gradient_boosting")
 MODELS = ("multiply_robust", *PARAMETRIC, *CLASSIFIERS)
 _PAPER_LEVELS = (0.99, 0.992, 0.995, 0.999)
-_MIN_DRAWS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +102,9 @@ class Bootstrap:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        whole_number("The number of bootstrap draws", self.draws, _MIN_DRAWS, limits.MAX_BOOTSTRAP)
+        whole_number(
+            "The number of bootstrap draws", self.draws, limits.MIN_BOOTSTRAP, limits.MAX_BOOTSTRAP
+        )
         if self.workers is not None:
             whole_number("workers", self.workers, 1)
 

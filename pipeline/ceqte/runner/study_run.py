@@ -99,7 +99,7 @@ def _write_pages(
 
 def plain_answer(notebooks: list[nbformat.NotebookNode]) -> tuple[str, str]:
     """The report's opening without its figures, and apart from it the alerts and warnings."""
-    answer = []
+    answer: list[str] = []
     doubts = [
         label["alert"] for book in notebooks for label in report.labels(book) if "alert" in label
     ]

@@ -101,8 +101,7 @@ class Analysis:
         study = self.study
         named = study.propensity
         model = named if isinstance(named, str) else self.dataset.frame[named.scores]
-        candidates = study.propensity_candidates if named == "multiply_robust" else None
-        return Propensity(model, candidates, study.propensity_on, study.clip)
+        return Propensity(model, study.propensity_candidates, study.propensity_on, study.clip)
 
     @cached_property
     def weighting(self) -> Weighting:
@@ -114,8 +113,8 @@ class Analysis:
 
         facts, frame = recall_or_compute(self.handover, self.study, "weights", compute)
         assert frame is not None
-        named = {name: tuple(facts[name]) for name in ("candidates", "separated")}
-        return Weighting(frame["score"].to_numpy(), frame["inverse"].to_numpy(), **facts | named)
+        facts |= {name: tuple(facts[name]) for name in ("candidates", "separated")}
+        return Weighting(frame["score"].to_numpy(), frame["inverse"].to_numpy(), **facts)
 
     @cached_property
     def model(self) -> Model:
@@ -181,7 +180,6 @@ class Analysis:
 
 
 def _penalty_path(saved: dict[str, Any]) -> PenaltyPath:
-    arrays = {name: np.asarray(values) for name, values in saved.items() if name != "best"}
-    return PenaltyPath(
-        **arrays | {"columns": arrays["columns"].astype(np.int64)}, best=saved["best"]
-    )
+    fields: dict[str, Any] = {name: np.asarray(values) for name, values in saved.items()}
+    fields |= {"columns": fields["columns"].astype(np.int64), "best": saved["best"]}
+    return PenaltyPath(**fields)

@@ -1,5 +1,7 @@
 """The frames behind the report's descriptive tables and figures."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -29,7 +31,7 @@ def descriptives(sample: Sample) -> pd.DataFrame:
     """Each column's mean and standard deviation per arm, under the sampling weights."""
     owners = [variable.name for variable in sample.variables for _ in variable.columns]
     names = [sample.roles.outcome, *owners]
-    table = {
+    table: dict[str, Any] = {
         "column": [sample.roles.outcome, *terms_of(sample.variables)],
         "label": [sample.labels.get(name, "") for name in names],
     }

@@ -15,7 +15,7 @@ from ceqte.study.fields import Published
 
 def compare_facts(analysis: Analysis, published: Published) -> pd.DataFrame:
     """The sample size, the LASSO's columns and both HM indices, as text."""
-    rows = []
+    rows: list[tuple[object, ...]] = []
     if published.rows is not None:
         n = analysis.sample.n
         gap = n - published.rows

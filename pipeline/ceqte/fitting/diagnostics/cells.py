@@ -24,7 +24,7 @@ def check_cells(
     for name, quantile, gamma in zip(
         ARMS, (effects.q1, effects.q0), (effects.gamma1, effects.gamma0), strict=True
     ):
-        yield from _undefined(model, method, name, profiles, np.isnan(quantile).any(axis=0))
+        yield from _undefined(model, method, name, profiles, np.isnan(quantile).sum(axis=0) > 0)
         rises = np.diff(quantile[np.argsort(levels)], axis=0)
         falls = (rises < -1e-9 * np.abs(quantile).max(axis=0)).any(axis=0)
         yield from _crossing(method, name, profiles, falls | (method == "HC") & (gamma[0] <= 0))
@@ -78,7 +78,7 @@ def _outside(model: Model, profiles: pd.DataFrame) -> Iterator[Diagnostic]:
         ((design < low) | (design > high)).any(axis=1)
         for low, high in (arm.ranges for arm in model.arms)
     ]
-    either = outside[0] | outside[1]
+    either: Bools = np.logical_or.reduce(outside)
     if either.any():
         arms = " and the ".join(arm for arm, rows in zip(ARMS, outside, strict=True) if rows.any())
         yield Diagnostic(

@@ -4,14 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ceqte.arrays import Floats
+from ceqte.columns.survey_codes import suspect_codes
 from ceqte.errors import listing
 from ceqte.fitting.diagnostics.record import Diagnostic
 from ceqte.fitting.sample import Sample
 from ceqte.warnings import DataWarning
 
-_SMALL_CODES = np.arange(-9.0, 0.0)
-_LARGE_CODES = (-99.0, -999.0, -9999.0, -99999.0, -999999.0)
 _FEW_CLUSTERS = 30
 
 
@@ -37,7 +35,7 @@ def _dropped_rows(sample: Sample) -> Iterator[Diagnostic]:
 def _survey_codes(sample: Sample) -> Iterator[Diagnostic]:
     numeric = {v.name: sample.X[:, v.columns[0]] for v in sample.variables if not v.levels}
     for name, column in {sample.roles.outcome: sample.sign * sample.y, **numeric}.items():
-        codes = _suspect_codes(column)
+        codes = suspect_codes(column)
         if codes:
             count = int(np.isin(column, codes).sum())
             yield Diagnostic(
@@ -48,22 +46,6 @@ def _survey_codes(sample: Sample) -> Iterator[Diagnostic]:
                 "They are being used as real values.",
                 "If they are codes, declare them with `missing` in the study file or read_data.",
             )
-
-
-def _suspect_codes(column: Floats) -> list[int]:
-    """Usual codes that are far more frequent than the negative values around them."""
-    negative = column[column < 0]
-    if len(negative) == 0 or negative.min() == -column.max():
-        return []  # A scale such as -2..2 is symmetric.
-    small = np.isin(negative, _SMALL_CODES)
-    stands_out = small.sum() > 3 * (negative[~small] > -30).sum()
-    lone_value = small.sum() < 3 and not small.all()
-    codes = list(np.unique(negative[small])[::-1]) if stands_out and not lone_value else []
-    for code in _LARGE_CODES:
-        exact = (negative == code).sum()
-        if exact > 3 * ((np.abs(negative - code) < -0.1 * code).sum() - exact):
-            codes.append(code)
-    return [int(code) for code in codes]
 
 
 def _few_clusters(sample: Sample) -> Iterator[Diagnostic]:

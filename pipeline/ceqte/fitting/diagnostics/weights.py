@@ -52,11 +52,13 @@ def check_weights(sample: Sample, weighting: Weighting) -> Iterator[Diagnostic]:
 
 
 def _overlap(sample: Sample, weighting: Weighting, sizes: list[float]) -> Iterator[Diagnostic]:
-    findings = []
+    findings: list[tuple[float, str]] = []
     share = np.mean(sample.sampling * (np.abs(weighting.score - 0.5) > 0.5 - _EXTREME_SCORE))
     if share > _EXTREME_SHARE:
         bounds = f"{_EXTREME_SCORE} to {1 - _EXTREME_SCORE}"
-        findings.append((share, f"{share:.0%} of the rows have a propensity outside {bounds}."))
+        findings.append(
+            (float(share), f"{share:.0%} of the rows have a propensity outside {bounds}.")
+        )
     for arm, rows, size in zip(ARMS, sample.arm_rows, sizes, strict=True):
         kept = size / kish_size(sample.sampling[rows])
         if kept < _KEPT_SIZE:
