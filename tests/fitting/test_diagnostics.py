@@ -112,6 +112,14 @@ def test_a_negative_fitted_quantile_spoils_its_own_profile_only(method):
     assert effects[["estimate", "std_error"]].notna().to_numpy().tolist() == [[1, 1], [0, 0]]
 
 
+def test_a_fitted_quantile_of_zero_is_not_left_to_rounding():
+    idle = ROW % 3 == 0
+    data = DATA.assign(y=DATA.y.mask(idle, 0))
+    for shift in np.linspace(0.1, 9, 12):
+        fitted = fit(data.assign(x=np.where(idle, shift, 1.7 * shift)))
+        assert fitted.effects(0.99, {"x": [shift]}, ["HM", "HC"])["q1"].isna().all()
+
+
 def test_crossing_fits_that_make_hc_negative_are_flagged():
     # The spread shrinks as x grows, so the fitted lines cross beyond x = 1.2.
     fitted = quiet_fit(DATA.assign(y=50 + (1.2 - DATA.x) * DATA.y / (1 + DATA.x)))

@@ -78,6 +78,11 @@ class Arm:
     def marginal_quantile(self) -> float:
         return float(self.hill.threshold[1])
 
+    def quantiles(self, coefficients: Floats, profiles: Floats) -> Floats:
+        """Fitted quantiles, exactly zero where rounding alone would decide their sign."""
+        fitted = coefficients @ profiles.T
+        return np.where(np.abs(fitted) > 1e-10 * abs(self.hill.threshold[0]), fitted, 0.0)
+
     def conditional_gamma(self, profiles: Floats) -> Floats:
         """The tail index HC of each row of ``profiles`` (P, d)."""
-        return conditional_hill(self.path @ profiles.T, self.m)[-1]
+        return conditional_hill(self.quantiles(self.path, profiles), self.m)[-1]

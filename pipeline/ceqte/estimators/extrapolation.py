@@ -40,7 +40,8 @@ def arm_quantiles(arm: Arm, method: str, profiles: Floats, levels: Floats) -> Ar
     each = np.ones(len(profiles))
     if method == "QR":
         return ArmQuantiles(arm.fit_at(levels) @ profiles.T, np.nan * each, np.nan * each, reach)
-    start = arm.marginal_quantile * each if method == "MM" else profiles @ arm.coefficients
+    marginal = arm.marginal_quantile * each
+    start = marginal if method == "MM" else arm.quantiles(arm.coefficients, profiles)
     gamma = arm.conditional_gamma(profiles) if method == "HC" else arm.gamma * each
     usable = (start > 0) & np.isfinite(gamma)
     return ArmQuantiles(np.where(usable, start * reach**gamma, np.nan), start, gamma, reach)

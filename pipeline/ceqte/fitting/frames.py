@@ -107,7 +107,7 @@ def hill_frame(model: Model, profiles: pd.DataFrame) -> pd.DataFrame:
         errors = [_hill_error(arm, *point, model) for point in points]
         columns = {"arm": name, "k": ks, "method": "HM", "gamma": curve.gamma, "std_error": errors}
         marginal.append(pd.DataFrame(columns))
-        gamma = conditional_hill(arm.path_to(ks[-1]) @ design.T, arm.m)[ks - arm.m]
+        gamma = conditional_hill(arm.quantiles(arm.path_to(ks[-1]), design), arm.m)[ks - arm.m]
         columns = {"arm": name, "k": ks.repeat(len(design)), "method": "HC", "gamma": gamma.ravel()}
         conditional.append(_with_profiles(profiles, pd.DataFrame(columns)))
     frame = pd.concat([*marginal, *conditional], ignore_index=True)

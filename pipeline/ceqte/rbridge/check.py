@@ -19,7 +19,6 @@ from ceqte.rbridge.request import Request
 from ceqte.rbridge.stages import Stage, compare_fits, compare_values, without_numbers
 
 Values = Mapping[str, Floats]
-_ROUNDING = 1e-11
 _LASSO_NAMES = {"lasso": "LASSO", "adaptive": "Adaptive LASSO"}
 
 
@@ -147,12 +146,9 @@ def _tails(request: Request, r: Values) -> Iterator[Stage]:
 def _effects(request: Request, r: Values, method: str) -> Stage:
     arms = request.model.arms
     effects = paper_effects(arms, method, request.profiles, request.levels, None)
-    python = np.array([effects.q1, effects.q0])
     own = np.array([_cells(request, r, method, field) for field in ("q1", "q0", "estimate")])
     scale = max(arm.hill.threshold.max() for arm in arms)
-    # With a mass of outcomes at zero a fit can be 0, and rounding decides if it counts as positive.
-    python[(np.abs(python) < _ROUNDING * scale) & np.isnan(own[:2])] = np.nan
-    values = [*python, np.where(np.isnan(python).any(axis=0), np.nan, effects.estimate)]
+    values = [effects.q1, effects.q0, effects.estimate]
     note = _borrowed(request, r, method)
     return compare_values(f"Effects {method}", "effects and quantiles", values, own, scale, note)
 

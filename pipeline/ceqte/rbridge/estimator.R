@@ -202,21 +202,21 @@ marginal_index <- function(arm) {
 }
 
 conditional_index <- function(arm, profiles) {
-  logs <- log(positive_quantiles(arm$path, profiles))
+  logs <- log(positive_quantiles(arm, arm$path, profiles))
   divisor <- arm$k - (arm$m - 1) * (1 - log((arm$m - 1) / arm$k))
   colSums(sweep(logs, 2, logs[nrow(logs), ])) / divisor
 }
 
 # Fitted quantiles, levels by profiles; NA where one is negative, or zero up to rounding.
-positive_quantiles <- function(fits, profiles) {
+positive_quantiles <- function(arm, fits, profiles) {
   q <- fits %*% t(profiles)
-  ifelse(q > 1e-12 * rowSums(abs(fits)) | q > 1e-9 * max(abs(q)), q, NA)
+  ifelse(q > 1e-10 * threshold(arm, arm$k), q, NA)
 }
 
 # One arm's quantile and tail index for each level and profile, the profile changing fastest.
 arm_quantiles <- function(arm, method, profiles, levels) {
   if (method == "QR") return(data.frame(q = c(profiles %*% t(arm$direct)), gamma = NA_real_))
-  start <- c(positive_quantiles(arm$start, profiles))
+  start <- c(positive_quantiles(arm, arm$start, profiles))
   if (method == "MM") start <- threshold(arm, arm$k_quantile)
   gamma <- if (method == "HC") conditional_index(arm, profiles) else marginal_index(arm)
   reach <- rep(arm$k_quantile / (arm$n * (1 - levels)), each = nrow(profiles))

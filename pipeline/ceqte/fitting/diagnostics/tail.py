@@ -44,7 +44,8 @@ def check_tails(model: Model) -> Iterator[Diagnostic]:
                 "Every extrapolated effect hangs on this row.",
                 "Check it for an error; otherwise raise k, or bound the weights with `clip`.",
             )
-        yield from _varying_index(name, arm, terms_of(model.modifiers))
+        varying = _varying_index(name, arm, terms_of(model.modifiers))
+        yield from sorted(varying, key=lambda found: found.value)[-1:]
     yield from _light_tail(model.arms)
 
 
