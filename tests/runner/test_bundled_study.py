@@ -1,5 +1,6 @@
 """The default study, end to end, in a temporary folder."""
 
+import functools
 import json
 import os
 import shutil
@@ -125,7 +126,9 @@ def test_r_agrees_and_rebuilds_the_table_alone(run, tmp_path):
 def test_a_stopped_run_leaves_the_previous_one_intact(run, victim, status, cause):
     before = contents(run)
     command = [*COMMAND, "run", "-p", "k", "80", "--out", run]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A test run in the background would hand down its deafness to Ctrl-C.
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         while not list(run.glob(".*/steps/changes.json")):
             assert process.poll() is None
             time.sleep(0.02)
