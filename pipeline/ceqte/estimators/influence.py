@@ -58,7 +58,9 @@ def independent_exceedances(arm: Arm) -> float:
     if not rows.any():
         return 1.0
     weights = arm.weights[rows]
-    return kish_size(weights if arm.clusters is None else np.bincount(arm.clusters[rows], weights))
+    if arm.clusters is not None:
+        weights = np.bincount(arm.clusters[rows], weights).astype(float)
+    return kish_size(weights)
 
 
 def hill_score(arm: Arm, threshold: float, gamma: float, k: int) -> tuple[Ints, Floats]:
