@@ -113,12 +113,15 @@ def test_intervals_cover_and_standard_errors_match_the_sampling_error():
 
 
 def test_copies_of_a_row_in_one_cluster_add_no_precision():
-    once = draw(1, 4000, seed=0)
-    copied = [np.repeat(column, 2, axis=0) for column in once]
-    alone, naive = table(*once)[3], table(*copied)[3]
-    clustered = table(*copied, clusters=np.repeat(np.arange(4000), 2))[3]
-    assert (clustered > 1.15 * naive).all()
-    np.testing.assert_allclose(clustered, alone, rtol=0.25)
+    ratios = []
+    for seed in range(8):
+        once = draw(1, 4000, seed)
+        copied = [np.repeat(column, 2, axis=0) for column in once]
+        clustered = table(*copied, clusters=np.repeat(np.arange(4000), 2))[3]
+        ratios.append([clustered / table(*once)[3], clustered / table(*copied)[3]])
+    to_single, to_unclustered = np.mean(ratios, axis=0)
+    np.testing.assert_allclose(to_single, 1, rtol=0.25)
+    np.testing.assert_allclose(to_unclustered, np.sqrt(2), rtol=0.1)
 
 
 def test_clusters_of_one_row_change_nothing():

@@ -61,19 +61,20 @@ class AdaptiveFit:
         crossed = (quantiles[1:] < quantiles[0]) & (levels[:, None] > 1 - tail.share)
         return np.where(crossed, np.nan, quantiles[1:])
 
-    def _effect_coefficients(self, normals: Floats, levels: Floats) -> Floats:
+    def _effect_coefficients(self, normals: Floats, levels: Floats, cautious: bool) -> Floats:
         """Treated minus control coefficients (L, d, N), at N points of the unpooled posterior."""
         parts = np.split(normals, [self.tails[0].unknowns], axis=1)
         arms = []
         for tail, part in zip(self.tails, parts, strict=True):
-            unknowns = tail.perturbed(part)
+            unknowns = tail.perturbed(part, cautious)
             arms.append(np.array([tail.coefficients(*unknowns, level).T for level in levels]))
         return arms[0] - arms[1]
 
     def _spread(self, levels: Floats) -> Floats:
         """The delta method by central differences, (L, d, r)."""
         nudges = _NUDGE * np.eye(sum(tail.unknowns for tail in self.tails))
-        up, down = np.split(self._effect_coefficients(np.vstack([nudges, -nudges]), levels), 2, -1)
+        moved = self._effect_coefficients(np.vstack([nudges, -nudges]), levels, cautious=True)
+        up, down = np.split(moved, 2, axis=-1)
         return (up - down) / (2 * _NUDGE)
 
     def _interval(self, design: Floats, levels: Floats, confidence: float) -> Floats:
@@ -81,7 +82,7 @@ class AdaptiveFit:
         normals = fixed_normals(sum(tail.unknowns for tail in self.tails))
         ends = (1 - confidence) / 2, (1 + confidence) / 2
         limits = np.empty((2, len(levels), len(design)))
-        for level, draws in enumerate(self._effect_coefficients(normals, levels)):
+        for level, draws in enumerate(self._effect_coefficients(normals, levels, cautious=False)):
             for start in range(0, len(design), _CHUNK_PROFILES):
                 chunk = slice(start, start + _CHUNK_PROFILES)
                 limits[:, level, chunk] = np.quantile(design[chunk] @ draws, ends, axis=1)

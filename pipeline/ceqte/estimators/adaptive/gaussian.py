@@ -37,8 +37,12 @@ class _Update:
         spread = np.log(self._lower.diagonal()).sum()
         self.evidence = math.log(prior.probability) - surprise @ pull / 2 - spread
 
+    @cached_property
+    def gain(self) -> Floats:
+        return self._solve(self._shared).T
+
     def covariance(self) -> Floats:
-        return self._prior - self._shared.T @ self._solve(self._shared)
+        return self._prior - self.gain @ self._shared
 
     def _solve(self, right: Floats) -> Floats:
         # LAPACK is called directly: at this size, cho_solve's checks take most of the time.
@@ -64,15 +68,22 @@ class Posterior:
         self._shares = np.exp(evidences - self.evidence)
         self.mean: Floats = self._shares @ np.array([part.mean for part in self._parts])
 
-    @cached_property
-    def root(self) -> Floats:
-        """The covariance's symmetric root, which unlike others moves smoothly with the data."""
+    def gain(self) -> Floats:
+        """How the mean moves with the observations while the candidates keep their shares."""
+        return np.tensordot(self._shares, np.array([part.gain for part in self._parts]), 1)
+
+    def covariance(self) -> Floats:
         covariance = np.zeros((len(self.mean), len(self.mean)))
         for share, part in zip(self._shares, self._parts, strict=True):
             gap = part.mean - self.mean
             covariance += share * (part.covariance() + np.outer(gap, gap))
-        values, vectors = np.linalg.eigh(covariance)
-        return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        return covariance
+
+
+def symmetric_root(covariance: Floats) -> Floats:
+    """Unlike other roots, this one moves smoothly with the data even if it is singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
 def block_diagonal(first: Floats, second: Floats) -> Floats:

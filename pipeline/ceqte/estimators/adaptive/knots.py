@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ceqte.arrays import Bools, Floats, Ints
-from ceqte.estimators.adaptive.weights import clustered
+from ceqte.estimators.adaptive.weights import cluster_excess
 
 _LOG_ODDS_STEP, _FEWEST_BETWEEN = 0.35, 2
 _TIED = 1e-8
@@ -26,13 +26,17 @@ class Knots:
     depth : (K,) array
         The weighted Nelson-Aalen estimates.
     covariance : (K, K) array
-        Of the depths' errors.
+        Of the depths' errors, taking the stretches between knots as independent.
+    excess : (K, K) array or None
+        The rest of that covariance, with clusters. It widens intervals but does not weight the
+        fit, which would exploit its noise.
     """
 
     value: Floats
     rank: Ints
     depth: Floats
     covariance: Floats
+    excess: Floats | None = None
 
 
 def tail_knots(z: Floats, weights: Floats, censored: Bools, share: float) -> Knots:
@@ -75,11 +79,19 @@ def _spaced_ranks(last: int, n: int) -> Ints:
 
 
 def with_clusters(knots: Knots, z: Floats, weights: Floats, clusters: Ints) -> Knots:
-    """The same knots, with a covariance that counts dependence within clusters."""
+    """The same knots, counting dependence within clusters."""
     mass, floors = weights / weights.sum(), knots.value - _TIED
     shares = np.array([mass[z >= floor].sum() for floor in floors])
 
     def scores(rows: Ints) -> Floats:
         return mass[rows, None] * ((z[rows, None] >= floors) / shares - 1)
 
-    return replace(knots, covariance=clustered(knots.covariance, scores, clusters))
+    excess = cluster_excess(knots.covariance, scores, clusters)
+    added = np.cumsum(np.append(0.0, stretch_variances(excess)))
+    within = np.minimum.outer(added, added)
+    return replace(knots, covariance=knots.covariance + within, excess=excess - within)
+
+
+def stretch_variances(covariance: Floats) -> Floats:
+    """The variance of each difference between neighbouring depths."""
+    return np.diff(np.diff(covariance, axis=0), axis=1).diagonal()

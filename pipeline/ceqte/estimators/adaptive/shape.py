@@ -13,7 +13,7 @@ from scipy.special import digamma, expit, zeta
 
 from ceqte.arrays import Floats
 from ceqte.estimators.adaptive.gaussian import Candidate, Posterior, block_diagonal
-from ceqte.estimators.adaptive.knots import Knots
+from ceqte.estimators.adaptive.knots import Knots, stretch_variances
 
 _FADING_RATES = np.array([1.0, 2.0, 0.5, 0.25])
 _STEPS = np.arange(0.5, 10.1, 0.5)
@@ -79,7 +79,7 @@ def spacings(knots: Knots) -> Spacings:
 def _linearised(knots: Knots, slope: Floats) -> Spacings:
     width = np.diff(knots.depth)
     # The true width is nearly a gamma variable, whose log has a known bias and variance.
-    count = width**2 / np.diff(np.diff(knots.covariance, axis=0), axis=1).diagonal()
+    count = width**2 / stretch_variances(knots.covariance)
     bias = digamma(count) - np.log(count) + (slope * width) ** 2 / 24
     nodes = knots.depth[:-1, None] + width[:, None] * (0.5 + np.array([-1, 1]) / np.sqrt(12))
     each = np.eye(len(knots.depth))
@@ -117,6 +117,14 @@ def own_shape(arm: Spacings) -> Posterior:
     return Posterior(
         arm.observed, arm.design, arm.noise, (_candidate(kind, arm) for kind in _KINDS)
     )
+
+
+def shape_covariance(arm: Spacings, own: Posterior, knots: Knots) -> Floats:
+    """The posterior's covariance, and the error that follows from the knots' excess."""
+    if knots.excess is None:
+        return own.covariance()
+    miss = (own.gain() @ arm.design - np.eye(len(own.mean)))[:, TERMS:]
+    return own.covariance() + miss @ knots.excess @ miss.T
 
 
 def pooled_shapes(arms: list[Spacings], own: list[Posterior]) -> list[Floats]:

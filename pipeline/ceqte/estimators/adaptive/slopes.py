@@ -2,23 +2,27 @@
 
 With ``c`` the quantile at the centre of the data and ``u`` the whitened modifiers,
 ``Q(u) = c + u'S(c)``, where ``S`` is continuous and linear between the fitted levels. In a
-location-scale model it is one straight line. The prior allows bends, which fade with depth.
+location-scale model it is one straight line. The priors also let it bend.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ceqte.arrays import Floats, Ints
-from ceqte.estimators.adaptive.gaussian import Candidate, Posterior
-from ceqte.estimators.adaptive.weights import clustered
+from ceqte.estimators.adaptive.gaussian import Candidate, Posterior, block_diagonal
+from ceqte.estimators.adaptive.weights import cluster_excess
 from ceqte.estimators.linear import gram
 
-# Prior probability and standard deviation: of the change in relative scale for one standard
-# deviation of a modifier, and of that change's own variation with depth.
+# Prior probability and standard deviation of the change in relative scale that goes with one
+# standard deviation of a modifier.
 _SIZES = ((0.3, 0.03), (0.4, 0.12), (0.3, 0.3))
-_BENDS = ((0.7, 0.0), (0.18, 0.045), (0.12, 0.15))
+# How that change varies with depth: not at all, by a drift, or by a jump at some threshold.
+_STEADY, _DRIFTING, _JUMPING = 0.3, 0.1, 0.6
+_DRIFT, _JUMP, _THRESHOLDS = 0.15, 0.22, (1.5, 2.25, 3.0)
+_CAUTIOUS_SIZE = 0.25
 _LEAST_SCALE = 0.3
 
 
@@ -43,19 +47,31 @@ class Slopes:
 
     Attributes
     ----------
-    centre : (d,) array
     whiten : (d, k) array
         ``u = x @ whiten`` for a row ``x`` that has its intercept.
     corners : (M,) array
         The values of ``c`` at which ``S`` may bend.
     posterior : Posterior
         Of ``S`` at the first corner and then its gradient past each corner: (M + 1, k), flat.
+    cautious : Posterior
+        The same under a prior that hardly shrinks. Differences between profiles rest on the
+        slopes alone, and its wider covariance allows for what shrinkage takes from them.
+    excess : (M k, M k) array or None
+        What clusters add to the covariance of the planes' slopes.
     """
 
-    centre: Floats
     whiten: Floats
     corners: Floats
     posterior: Posterior
+    cautious: Posterior
+    excess: Floats | None
+
+    def covariance(self, cautious: bool) -> Floats:
+        posterior = self.cautious if cautious else self.posterior
+        if self.excess is None:
+            return posterior.covariance()
+        gain = posterior.gain()
+        return posterior.covariance() + gain @ self.excess @ gain.T
 
     def coefficients(self, central: Floats, unknowns: Floats) -> Floats:
         """Regression coefficients (N, d), given ``c`` (N,) and N rows like the posterior mean."""
@@ -108,17 +124,14 @@ def fit_slopes(planes: Planes, growth: Floats, variance: Floats, clusters: Ints 
     whiten = centring @ np.linalg.inv(lower).T
     sandwich = whiten.T @ gram(design, (weights / scale) ** 2) @ whiten / (weights @ weights)
     noise = _kron(np.outer(growth, growth) * np.minimum.outer(variance, variance), sandwich)
+    excess = None
     if clusters is not None and noise.size:
-        noise = clustered(noise, lambda rows: _scores(planes, whiten, growth, rows), clusters)
-    corners = np.maximum.accumulate(planes.coefficients @ centre)
-    each = np.eye(len(lower))
-    posterior = Posterior(
-        (planes.coefficients[:, 1:] @ lower).ravel(),
-        _kron(_climbs(corners), each),
-        noise,
-        _candidates(planes.depths, each),
-    )
-    return Slopes(centre, whiten, corners, posterior)
+        excess = cluster_excess(noise, lambda rows: _scores(planes, whiten, growth, rows), clusters)
+    corners, k = np.maximum.accumulate(planes.coefficients @ centre), len(lower)
+    model = (planes.coefficients[:, 1:] @ lower).ravel(), _kron(_climbs(corners), np.eye(k)), noise
+    posterior = Posterior(*model, _candidates(planes.depths, k))
+    cautious = Posterior(*model, [_cautious(planes.depths, k)])
+    return Slopes(whiten, corners, posterior, cautious, excess)
 
 
 def _kron(outer: Floats, inner: Floats) -> Floats:
@@ -133,18 +146,38 @@ def _climbs(corners: Floats) -> Floats:
     return np.column_stack([np.ones(len(corners)), passed])
 
 
-def _candidates(depths: Floats, each: Floats) -> Iterator[Candidate]:
-    middles = np.append((depths[1:] + depths[:-1]) / 2, depths[-1] + 1.5)
-    fading = np.exp((1 - middles) / 4)
-    bends = np.outer(fading, fading) * np.exp(-np.abs(middles[:, None] - middles) / 2)
-    pieces = np.zeros((len(depths) + 1, len(depths) + 1))
-    pieces[0, 0] = 100.0**2  # the location slopes are left free
+def _middles(depths: Floats) -> Floats:
+    """A typical depth within each piece of ``S``."""
+    return np.append((depths[1:] + depths[:-1]) / 2, depths[-1] + 1.5)
+
+
+def _candidates(depths: Floats, k: int) -> Iterator[Candidate]:
+    middles = _middles(depths)
+    fading = _DRIFT * np.exp((1 - middles) / 4)
+    drift = np.outer(fading, fading) * np.exp(-np.abs(middles[:, None] - middles) / 2)
+    bends = [(_STEADY, 0 * drift), (_DRIFTING, drift)]
+    bends += [(_JUMPING / len(_THRESHOLDS), _JUMP**2 * _jump(middles, at)) for at in _THRESHOLDS]
+    # The modifiers share the bend between them: more of them do not make a larger one likelier.
+    each = 1 / max(k, 1)
     for size_probability, size in _SIZES:
-        for bend_probability, bend in _BENDS:
-            pieces[1:, 1:] = size**2 + bend**2 * bends
-            covariance = _kron(pieces, each)
-            probability = size_probability * bend_probability
-            yield Candidate(probability, np.zeros(len(covariance)), covariance)
+        for bend_probability, bend in bends:
+            yield _candidate(size_probability * bend_probability, size**2 + each * bend, k)
+
+
+def _cautious(depths: Floats, k: int) -> Candidate:
+    """A prior under which the body says little about the slopes in the top tenth."""
+    return _candidate(1.0, _CAUTIOUS_SIZE**2 * (1 + _jump(_middles(depths), np.log(10))), k)
+
+
+def _jump(middles: Floats, threshold: float) -> Floats:
+    past = expit((middles - threshold) / 0.2)
+    return np.outer(past, past)
+
+
+def _candidate(probability: float, gradients: Floats, k: int) -> Candidate:
+    location = np.full((1, 1), 100.0**2)  # left free
+    covariance = _kron(block_diagonal(location, gradients), np.eye(k))
+    return Candidate(probability, np.zeros(len(covariance)), covariance)
 
 
 def _scores(planes: Planes, whiten: Floats, growth: Floats, rows: Ints) -> Floats:

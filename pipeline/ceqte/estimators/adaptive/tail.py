@@ -1,6 +1,7 @@
 """One arm's tail: slopes in the modifiers, then the shape of what they leave."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit
@@ -8,7 +9,7 @@ from scipy.special import expit, logit
 from ceqte.arrays import Bools, Floats, Ints
 from ceqte.errors import InputError
 from ceqte.estimators.adaptive import shape
-from ceqte.estimators.adaptive.gaussian import Posterior
+from ceqte.estimators.adaptive.gaussian import Posterior, symmetric_root
 from ceqte.estimators.adaptive.knots import Knots, tail_knots, with_clusters
 from ceqte.estimators.adaptive.slopes import Planes, Slopes, fit_slopes
 from ceqte.solver import quantile_path
@@ -18,6 +19,7 @@ _POINT_MASS = 0.2
 _TOP_CODE_ROWS = 3
 _FEWEST_VALUES = 5
 _LOG_ODDS_STEP = 0.5
+_MOST_COEFFICIENTS = 150
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,18 @@ class Tail:
     def unknowns(self) -> int:
         return len(self.own_shape.mean) + len(self.slopes.posterior.mean)
 
-    def perturbed(self, normals: Floats) -> tuple[Floats, Floats]:
+    def perturbed(self, normals: Floats, cautious: bool) -> tuple[Floats, Floats]:
         """Shapes and slopes that lie ``normals`` (N, unknowns) from their posterior means."""
-        curve, slopes = self.own_shape, self.slopes.posterior
-        first, second = np.split(normals, [len(curve.mean)], axis=1)
-        return curve.mean + first @ curve.root, slopes.mean + second @ slopes.root
+        first, second = np.split(normals, [len(self.own_shape.mean)], axis=1)
+        slopes = self.slopes.covariance(cautious)
+        return (
+            self.own_shape.mean + first @ self._shape_root,
+            self.slopes.posterior.mean + second @ symmetric_root(slopes),
+        )
+
+    @cached_property
+    def _shape_root(self) -> Floats:
+        return symmetric_root(shape.shape_covariance(self.spacings, self.own_shape, self.knots))
 
     def coefficients(self, shapes: Floats, slopes: Floats, level: float) -> Floats:
         """Coefficients (N, d) of the quantile at ``level``, for N shapes and slopes."""
@@ -133,9 +142,11 @@ def _fitted_shares(rows: _Rows) -> Floats:
     effective = n * n / (rows.weights @ rows.weights)
     top_coded = rows.weights[rows.censored].sum() / n
     last = min(max((3 * d + 5) / effective, 4 * top_coded), rows.share)
-    steps = int((logit(rows.share) - logit(last)) / _LOG_ODDS_STEP)
+    span = logit(rows.share) - logit(last)
+    # With many modifiers the levels thin out, to bound the size of the smoothing problem.
+    step = max(_LOG_ODDS_STEP, span / max(2, _MOST_COEFFICIENTS // d))
     # The offset keeps a level off the steps of the distribution function, where fits tie.
-    return expit(logit(rows.share) - 1e-3 - _LOG_ODDS_STEP * np.arange(steps + 1))
+    return expit(logit(rows.share) - 1e-3 - step * np.arange(int(span / step + 1e-9) + 1))
 
 
 def _unit(rows: _Rows, z: Floats, extent: float) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from ceqte.arrays import Bools, Floats, Ints
 from ceqte.estimators.binary import SeparationError, fit_binary
@@ -34,8 +35,10 @@ def stabilised(design: Floats, treated: Bools, inverse: Floats) -> Floats:
     return np.exp(logs)
 
 
-def clustered(covariance: Floats, scores: Callable[[Ints], Floats], clusters: Ints) -> Floats:
-    """Add the products between different rows of a cluster, in the directions where they widen.
+def cluster_excess(covariance: Floats, scores: Callable[[Ints], Floats], clusters: Ints) -> Floats:
+    """What the products between different rows of a cluster add to ``covariance``.
+
+    Directions in which they would take something away are left at zero.
 
     Parameters
     ----------
@@ -58,5 +61,6 @@ def clustered(covariance: Floats, scores: Callable[[Ints], Floats], clusters: In
     lower = np.linalg.cholesky(covariance)
     whiten = np.linalg.inv(lower)
     values, vectors = np.linalg.eigh(whiten @ between @ whiten.T)
-    added = lower @ vectors * np.sqrt(values.clip(0) * count / (count - 1))
-    return covariance + added @ added.T
+    added = lower @ vectors * np.sqrt(values.clip(0))
+    # Few clusters give a noisy sum, so widen as Student's 95% limits do.
+    return added @ added.T * count / (count - 1) * (stdtrit(count - 1, 0.975) / ndtri(0.975)) ** 2
