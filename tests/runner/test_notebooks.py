@@ -36,6 +36,20 @@ def test_committed_without_outputs_and_with_one_parameters_cell(path):
     assert sum("parameters" in cell.metadata.get("tags", []) for cell in code) == 1
 
 
+@pytest.mark.parametrize(
+    ("name", "figure"),
+    [
+        ("01_data", "outcome_tails"),
+        ("02_selection", "lasso_paths"),
+        ("03_propensity", "overlap"),
+        ("05_hill_plots", "hill"),
+    ],
+)
+def test_a_notebook_runs_alone_with_its_defaults(tmp_path, name, figure):
+    papermill(f"{name}.ipynb", tmp_path)
+    assert (tmp_path / f"reports/notebooks/figures/{figure}.pdf").exists()
+
+
 def test_the_last_notebook_runs_alone_and_matches_the_reference(tmp_path):
     settings = {"k": "65", "propensity": "logit", "levels": "0.99,0.999"}
     settings["modifiers"] = "ne18,fatheduc,abil"

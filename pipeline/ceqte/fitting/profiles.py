@@ -47,6 +47,10 @@ def reference_profile(sample: Sample, modifiers: Sequence[Variable]) -> dict[str
     return profile
 
 
+def reference_frame(sample: Sample, modifiers: Sequence[Variable]) -> pd.DataFrame:
+    return checked_profiles(sample, modifiers, reference_profile(sample, modifiers))
+
+
 def default_profiles(sample: Sample, modifiers: Sequence[Variable]) -> pd.DataFrame:
     """The paper's grid; past ``MAX_FULL_GRID`` cells, one modifier at a time from the reference."""
     values = {variable.name: grid_values(sample, variable) for variable in modifiers}

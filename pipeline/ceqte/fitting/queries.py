@@ -17,7 +17,7 @@ from ceqte.fitting.frames import effects_frame, interval_frame
 from ceqte.fitting.heterogeneity import Contrasts, paired_contrasts, slope_pairs, wald_test
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import METHODS, Bootstrap, as_list, between, checked_levels, one_of
-from ceqte.fitting.profiles import checked_profiles, profile_design, reference_profile
+from ceqte.fitting.profiles import profile_design, reference_frame
 from ceqte.fitting.variables import terms_of
 
 
@@ -64,16 +64,10 @@ class Query:
             ]
         )
 
-    def at_reference(self) -> pd.DataFrame:
-        """The effects at the reference profile."""
-        sample, modifiers = self.model.sample, self.model.modifiers
-        return self.effects(
-            checked_profiles(sample, modifiers, reference_profile(sample, modifiers))
-        )
-
     def marginal(self) -> pd.DataFrame:
         """The effects without the modifiers' columns, for MM."""
-        return self.at_reference().iloc[:, len(self.model.modifiers) :]
+        sample, modifiers = self.model.sample, self.model.modifiers
+        return self.effects(reference_frame(sample, modifiers)).iloc[:, len(modifiers) :]
 
     def difference(self, first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
         if len(first) != 1 or len(second) != 1:

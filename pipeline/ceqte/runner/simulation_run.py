@@ -9,7 +9,7 @@ import nbformat
 from ceqte import bundled
 from ceqte.runner import folder, report
 from ceqte.runner.manifest import new_manifest
-from ceqte.runner.notebooks import execute
+from ceqte.runner.notebooks import session
 from ceqte.runner.study_run import Finished, plain_answer
 from ceqte.simulation.replications import run_replications
 from ceqte.simulation.settings import Simulation
@@ -28,7 +28,8 @@ def run_simulation(simulation: Simulation, out: Path) -> Finished:
         shutil.copytree(out / _CHECKPOINTS, scratch / _CHECKPOINTS)
         notebook = nbformat.read(bundled.NOTEBOOKS / _NOTEBOOK, as_version=4)
         parameters = simulation.parameters()
-        executed = execute(notebook, scratch / "notebooks" / _NOTEBOOK, parameters | {"out": ".."})
+        with session(scratch / "notebooks") as running:
+            executed = running.execute(notebook, _NOTEBOOK, parameters | {"out": ".."})
         shutil.rmtree(scratch / _CHECKPOINTS)
         manifest = new_manifest("simulation", parameters, timings=timings)
         page = report.report_page(

@@ -11,7 +11,7 @@ import nbformat
 from ceqte import bundled
 from ceqte.runner import folder, report
 from ceqte.runner.manifest import new_manifest
-from ceqte.runner.notebooks import execute, title_of
+from ceqte.runner.notebooks import session, title_of
 from ceqte.study.dataset import data_path
 from ceqte.study.handover import read_json
 from ceqte.study.loading import dump_study
@@ -58,14 +58,15 @@ def _save_study(study: Study, scratch: Path) -> None:
 def _execute_steps(scratch: Path) -> tuple[dict[str, nbformat.NotebookNode], dict[str, float]]:
     sources = sorted(bundled.NOTEBOOKS.glob("0*.ipynb"))
     executed, timings = {}, {}
-    for number, source in enumerate(sources, start=1):
-        notebook = nbformat.read(source, as_version=4)
-        print(f"[{number}/{len(sources)}] {title_of(notebook)}", file=sys.stderr, flush=True)
-        start = time.perf_counter()
-        # Relative paths keep the executed notebooks runnable wherever the folder goes.
-        parameters = {"study": "../study.yml", "out": ".."}
-        executed[source.name] = execute(notebook, scratch / "notebooks" / source.name, parameters)
-        timings[source.name] = round(time.perf_counter() - start, 2)
+    # Relative paths keep the executed notebooks runnable wherever the folder goes.
+    parameters = {"study": "../study.yml", "out": ".."}
+    with session(scratch / "notebooks") as running:
+        for number, source in enumerate(sources, start=1):
+            notebook = nbformat.read(source, as_version=4)
+            print(f"[{number}/{len(sources)}] {title_of(notebook)}", file=sys.stderr, flush=True)
+            start = time.perf_counter()
+            executed[source.name] = running.execute(notebook, source.name, parameters)
+            timings[source.name] = round(time.perf_counter() - start, 2)
     return executed, timings
 
 

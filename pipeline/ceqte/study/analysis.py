@@ -17,7 +17,7 @@ from ceqte.fitting.diagnostics.record import COLUMNS, Diagnostic
 from ceqte.fitting.identification import check_modifiers, check_sample
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import Bootstrap, Propensity
-from ceqte.fitting.profiles import describe_profile, profiles_for, reference_profile
+from ceqte.fitting.profiles import describe_profile, profiles_for, reference_frame
 from ceqte.fitting.queries import Query
 from ceqte.fitting.result import Fit
 from ceqte.fitting.sample import Roles, Sample, build_sample
@@ -130,9 +130,13 @@ class Analysis:
     def profiles(self) -> pd.DataFrame:
         return profiles_for(self.sample, self.modifiers, self.study.profile_rows())
 
+    @cached_property
+    def reference(self) -> pd.DataFrame:
+        return reference_frame(self.sample, self.modifiers)
+
     @property
     def reference_name(self) -> str:
-        return describe_profile(reference_profile(self.sample, self.modifiers))
+        return describe_profile({name: values[0] for name, values in self.reference.items()})
 
     @property
     def levels(self) -> list[float]:

@@ -19,7 +19,7 @@ _MULTIPLES = 2.0 ** (np.arange(-6, 7) / 4)
 def _headline(analysis: Analysis, model: Model, method: str) -> pd.DataFrame:
     """One row per level, without the modifiers. If there is no estimate, ``note`` says why."""
     try:
-        effects = replace(analysis.query(method), model=model).at_reference()
+        effects = replace(analysis.query(method), model=model).effects(analysis.reference)
     except InputError as error:
         return _refused(analysis, method, error)
     note = " ".join(found["finding"] for found in effects.attrs.pop("diagnostics"))
