@@ -36,8 +36,8 @@ class _Kind:
 
 
 _KINDS = (
-    _Kind(0.40, bend_mean=0.0, bend=0.03, slow=0.001, steps=0.001),  # generalised Pareto
-    _Kind(0.28, slow=0.12),  # smooth, as Student, Frechet and Burr are
+    _Kind(0.44, bend_mean=0.0, bend=0.03, slow=0.001, steps=0.001),  # generalised Pareto
+    _Kind(0.24, slow=0.09),  # smooth, as Student, Frechet and Burr are
     _Kind(0.09, slow=0.3, steps=0.12, nugget=0.03),  # rough
     _Kind(0.07, free_below=1.5),  # smooth only past a threshold
     _Kind(0.07, free_below=2.5),
