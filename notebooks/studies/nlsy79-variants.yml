@@ -8,7 +8,6 @@ title: College and the highest wages in the NLSY79, under other choices
 modifiers: [ne18, fatheduc, abil]
 
 variants:
-  baseline: {}
   k-50: {k: 50}
   k-100: {k: 100}
   logit: {propensity: logit}

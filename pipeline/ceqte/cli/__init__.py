@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
-    except (StepError, OSError) as error:
+    except (StepError, OSError, ArithmeticError) as error:
         return _report(error, FAILED)
     except KeyboardInterrupt as stop:
         return _report(f"{str(stop) or 'Interrupted.'} Earlier results are intact.", INTERRUPTED)

@@ -49,7 +49,10 @@ def draw_effects(
     work = partial(_draws, _problem(model), method, profiles, levels)
     draws: list[Floats] = []
     with tqdm(
-        total=options.draws, desc="Bootstrap", file=sys.stderr, disable=not options.progress
+        total=options.draws,
+        desc=f"Bootstrap of {method}",
+        file=sys.stderr,
+        disable=not options.progress,
     ) as progress:
         for batch in run_tasks(work, tasks, options.workers, options.scheduler):
             draws += batch
@@ -108,7 +111,7 @@ def _draws(
         try:
             arms, inverse = _refit(problem, rows)
             estimates.append(_estimate(problem, rows, arms, inverse, method, profiles, levels))
-        except InputError:
+        except (InputError, ArithmeticError):
             estimates.append(np.full((len(levels), len(profiles)), np.nan))
     return estimates
 
