@@ -53,7 +53,16 @@ def _by_model(
         left=frozenset(i for i, part in enumerate(wide.index[0]) if isinstance(part, str)),
         breaks=frozenset(i * len(lines) for i in range(1, len(wide)) if starts[i]),
         minor=frozenset(i for i in range(len(rows)) if i % len(lines)),
-        note=note,
+        note=f"{note} {_failed_note(table.failed)}".strip(),
+    )
+
+
+def _failed_note(failed: pd.Series) -> str:
+    if not failed.any():
+        return "No replication failed."
+    return (
+        f"In {(failed > 0).sum()} cells some replications gave no result, at most "
+        f"{failed.max()}. They are left out here and counted in the CSV file."
     )
 
 
