@@ -18,7 +18,7 @@ _LARGE_BIAS = 0.5
 def on_failures(table: pd.DataFrame) -> str:
     total, counts = table.replications.sum(), table[["HM", "HC", "MM", "QR"]].sum()
     if not counts.any():
-        return f"Every method gave an estimate in all {total:,} samples."
+        return f"Every method gave an estimate of the effect in all {total:,} samples."
     failed = ", ".join(f"{method} in {count:,}" for method, count in counts.items())
     return (
         f"Of {total:,} samples, {table['no fit'].sum():,} could not be fitted at all. Counting "
@@ -44,7 +44,7 @@ def on_agreement(table: pd.DataFrame, replications: int) -> str:
     explained = (cells.rmae - cells.paper).abs() <= 2 * noise
     worst = cells.loc[factor.idxmax()]
     return (
-        f"Of the {len(cells)} cells that the paper publishes, {(factor <= _CLOSE).mean():.0%} are "
+        f"Of the paper's {len(cells)} relative errors, {(factor <= _CLOSE).mean():.0%} are "
         f"within a factor of {_CLOSE}, and the median gap is {factor.median() - 1:.0%}. Counting "
         f"the noise of the paper's own {_PAPER_REPLICATIONS} replications, {explained.mean():.0%} "
         f"are within two standard errors. The widest gap is for {worst.method} in Model "
@@ -57,7 +57,7 @@ def on_coverage(table: pd.DataFrame, quantity: str) -> Iterator[str]:
     """For each model, the range of coverage, and the worst cell if it falls short."""
     for name, cells in at_index_k(table[table.quantity == quantity]).groupby("model"):
         ranges = ", ".join(f"{_span(rows.coverage)} at n = {n:,}" for n, rows in cells.groupby("n"))
-        yield f"In Model {name} the intervals cover {ranges}.{_shortfall(cells)}"
+        yield f"In Model {name} the 95% intervals cover {ranges}.{_shortfall(cells)}"
 
 
 def on_size(table: pd.DataFrame) -> Iterator[str]:
