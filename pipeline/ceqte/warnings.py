@@ -21,6 +21,10 @@ class FewExceedancesWarning(CeqteWarning):
     """An arm's tail index rests on few effective observations."""
 
 
+class ThresholdWarning(CeqteWarning):
+    """An arm's tail starts on the wrong side of zero for Hill's estimator."""
+
+
 class TiesWarning(CeqteWarning):
     """The tail of the outcome is top-coded, banded or heavily tied."""
 

@@ -83,6 +83,14 @@ def test_calibration_gives_up_a_direction_before_it_refuses():
         calibrate(scores[:, ::-1], in_arm, np.ones(4))
 
 
+def test_calibration_does_not_rest_on_one_row():
+    first = np.linspace(-1, 1, 20)
+    second = np.where(np.arange(20) == 9, -0.5, 1.0)
+    inverse, rank = calibrate(np.c_[first, second], np.ones(20, bool), np.ones(20))
+    assert rank == 1
+    np.testing.assert_allclose(inverse, 1)
+
+
 def test_separation_names_the_column():
     X, _ = draw(300, lambda X: 0.5)
     with pytest.raises(SeparationError) as error:

@@ -51,7 +51,17 @@ def test_clean_data_raise_nothing():
         ),
         ({"z": (ROW % 20).astype(float) - 5 + 5 * (ROW % 20 > 4)}, {}, kinds.DataWarning, "-1, -2"),
         ({"y": DATA.y.mask(ROW < 9, -9999)}, {}, kinds.DataWarning, "-9999 in 9 rows.*`missing`"),
-        ({"c": ROW % 8}, {"cluster": "c"}, kinds.DataWarning, "only 8 clusters"),
+        (
+            {"c": np.where(DATA.t, ROW % 8, ROW)},
+            {"cluster": "c"},
+            kinds.DataWarning,
+            "only 8 clusters in the treated arm",
+        ),
+        ({"z": np.array(["North", "north", "South"])[ROW % 3]}, {}, kinds.DataWarning, "spelling"),
+        ({"x": ROW < 20}, {}, kinds.FewExceedancesWarning, "too few rows with 'x = 1'"),
+        ({"y": DATA.y - 9}, {}, kinds.ThresholdWarning, "treated arm's threshold"),
+        ({"ln_y": DATA.y}, {"outcome": "ln_y"}, kinds.LightTailWarning, "suggests a logarithm"),
+        ({}, {"propensity": np.full(6000, 0.8)}, kinds.BalanceWarning, r"sum to 0.6\d n"),
     ],
 )
 def test_a_fault_in_the_fit(columns, settings, kind, message):
@@ -61,6 +71,11 @@ def test_a_fault_in_the_fit(columns, settings, kind, message):
     assert np.isfinite(row["value"])
     assert row["consequence"]
     assert row["remedy"]
+
+
+def test_a_mass_at_zero_is_not_taken_for_a_light_tail():
+    fitted = fit(DATA.assign(y=DATA.y.where(ROW % 10 == 0, 0)), k="auto")
+    assert "LightTailWarning" not in set(fitted.diagnostics["warning"])
 
 
 def test_real_negative_values_are_not_taken_for_codes():

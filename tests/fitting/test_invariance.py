@@ -6,8 +6,9 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import ceqte
+from ceqte.fitting.intake import build_sample
 from ceqte.fitting.modifiers import select
-from ceqte.fitting.sample import Roles, build_sample
+from ceqte.fitting.sample import Roles
 from made_up import estimates, fit, pareto_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::ceqte.warnings.CeqteWarning")
@@ -105,7 +106,7 @@ def test_a_text_confounder_equals_its_dummies():
     by_text = fit(data, confounders=["x", "region"], modifiers=["region"])
     by_hand = fit(data, confounders=["x", "south", "west"], modifiers=["south", "west"])
     assert by_text.profiles["region"].tolist() == ["north", "south", "west"]
-    profiles = {"south": [0, 1, 0], "west": [0, 0, 1]}
+    profiles = pd.DataFrame({"south": [0, 1, 0], "west": [0, 0, 1]})
     np.testing.assert_allclose(estimates(by_text), estimates(by_hand, profiles=profiles))
 
 
@@ -145,3 +146,43 @@ def test_zeros_and_negatives_below_the_threshold_change_nothing():
     low = DATA.y < 1.5
     changed = DATA.assign(y=DATA.y.mask(low, np.where(DATA.z > 0, 0, -40 * DATA.x - 30)))
     np.testing.assert_allclose(estimates(fit(changed)), estimates(fit(DATA)))
+
+
+@pytest.mark.parametrize("shift", [-1000, 1000])
+def test_qr_and_adaptive_ignore_a_shift_even_below_zero(shift):
+    options = {"method": ["QR", "adaptive"]}
+    shifted = fit(DATA.assign(y=DATA.y + shift), **AUTOMATIC)
+    np.testing.assert_allclose(
+        estimates(shifted, **options), estimates(fit(DATA, **AUTOMATIC), **options), 1e-6
+    )
+    assert "adaptive estimates" in str(shifted.summary(method="adaptive"))
+
+
+def test_letter_case_does_not_change_the_model():
+    loud = fit(DATA, propensity=ceqte.Propensity("LOGIT", on="Selected"))
+    np.testing.assert_allclose(estimates(loud), estimates(fit(DATA, confounders=["x"])))
+
+
+@pytest.mark.parametrize(
+    "propensity", [ceqte.Propensity("logit", clip=0.2), LogisticRegression(class_weight="balanced")]
+)
+def test_scores_off_by_a_constant_leave_the_tail_index_alone(propensity):
+    # Treatment is random and rare, so clipping or class weights only rescale each arm.
+    data = DATA.assign(t=np.arange(len(DATA)) % 12 == 0)
+    plain, scaled = (fit(data, propensity=each, k=600).arms for each in ("logit", propensity))
+    np.testing.assert_allclose(scaled["gamma"], plain["gamma"], rtol=0.05)
+
+
+def test_a_factor_keeps_the_order_of_its_levels():
+    order = ["low", "mid", "high"]
+    data = DATA.assign(z=pd.Categorical.from_codes(np.arange(len(DATA)) % 3, order))
+    assert fit(data, modifiers=["z"]).profiles["z"].tolist() == order
+
+
+def test_the_lower_tail_selects_in_the_lower_tail_however_the_level_is_written():
+    data = DATA.assign(y=-DATA.y)
+    found = [
+        fit(data, tail="lower", modifiers="lasso", selection_level=level).modifiers
+        for level in (0.05, 0.95)
+    ]
+    assert found == [fit(DATA, modifiers="lasso").modifiers] * 2

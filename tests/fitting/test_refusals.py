@@ -9,6 +9,7 @@ import ceqte
 from ceqte import limits
 from made_up import fit, pareto_data
 
+pytestmark = pytest.mark.filterwarnings("ignore::ceqte.warnings.CeqteWarning")
 DATA = pareto_data(1000)
 ROW = np.arange(1000)
 THIRDS = {f"d{i}": (i == ROW % 3).astype(int) for i in range(3)}
@@ -35,13 +36,13 @@ def with_score(value):
         ({"t": ROW % 3}, {}, "two values, but has '0', '1', '2'"),
         (THIRDS, {"confounders": ["x", *THIRDS]}, "'d2' is determined by 'd0', 'd1'"),
         ({"z": 2 * DATA.x + 1}, {}, "'z' is determined by 'x'"),
-        ({"z": 0.1}, {}, "'z' is constant in the sample"),
+        ({"z": 0.1}, {}, "In the sample, the column 'z' is constant"),
         ({}, {"confounders": ["x", "x"]}, "twice as a confounder"),
         ({}, {"confounders": ["x", "y"]}, "'y' is listed as the outcome and a confounder"),
         ({"z": DATA.y}, {}, r"y \(the outcome\)' is determined by 'z'"),
         ({"z": 1 - DATA.t}, {}, "'z' determines the treatment"),
         ({"z": DATA.t + DATA.z / 10}, {}, "'z' can predict the treatment 't' perfectly"),
-        ({"x": (DATA.x - 0.5) * DATA.t}, {}, "In the control arm|constant in the control arm"),
+        ({"x": (DATA.x - 0.5) * DATA.t}, {}, "In the control arm, the column 'x' is constant"),
         ({"x": (DATA.x > 0.5) & (DATA.t == 1)}, {}, "constant in the control arm"),
         (
             {"z": np.where(DATA.t & (ROW < 50), "rare", np.where(ROW % 2, "a", "b"))},
@@ -66,12 +67,15 @@ def with_score(value):
         ({"y": DATA.y - 3 * (1 - DATA.t)}, {}, r"control arm's threshold .* is -.*usable range"),
         ({"y": DATA.y.clip(upper=2)}, {}, "top-coded"),
         ({}, {"tail": "lower"}, "needs a negative one"),
+        ({}, {"propensity": None}, "propensity cannot be None"),
+        ({}, {"weights": DATA.x}, "give its name"),
+        ({"z": pd.date_range("2020", periods=1000)}, {}, "holds dates"),
         ({}, {"tail": "left"}, "tail cannot be"),
     ],
 )
 def test_fit_refuses(columns, settings, message):
     with pytest.raises(ceqte.InputError, match=message):
-        fit(DATA.assign(**columns), **settings)
+        fit(DATA.assign(**columns), **settings).effects()
 
 
 @pytest.mark.parametrize(
@@ -85,6 +89,7 @@ def test_fit_refuses(columns, settings, message):
         ({"bootstrap": 3}, "bootstrap draws is 3"),
         ({"profiles": pd.DataFrame({"x": [0.5], "z": [0]})}, "'z', which is not a modifier"),
         ({"profiles": pd.DataFrame(index=[0])}, "one column for 'x'"),
+        ({"profiles": {"x": [0, 1], "z": [0, 1]}}, "pairs or all combinations"),
         ({"profiles": {"x": [np.nan]}}, "Give a number"),
         ({"profiles": {"x": np.zeros(limits.MAX_PROFILES + 1)}}, "Give 1 to"),
     ],
@@ -95,14 +100,13 @@ def test_effects_refuses(options, message):
 
 
 def test_the_usable_range_of_k_is_usable_and_tight():
-    data = DATA.assign(y=DATA.y - 2.5)
+    data = DATA.assign(y=DATA.y - 2.5 * DATA.t)
     with pytest.raises(ceqte.InputError) as error:
-        fit(data, k=900)
+        fit(data, k=900).effects()
     highest = int(str(error.value).split(" to ")[-1].split(":")[0])
+    assert fit(data, k=highest).effects(method="MM")["estimate"].notna().all()
     with pytest.raises(ceqte.InputError):
-        fit(data.assign(y=data.y + 9 * (1 - data.t)), k=highest + 1)
-    with pytest.warns(ceqte.warnings.CeqteWarning):
-        fit(data.assign(y=data.y + 99 * (1 - data.t)), k=highest)
+        fit(data, k=highest + 1).effects(method="MM")
 
 
 @pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_COLUMNS"])

@@ -10,6 +10,7 @@ from sklearn.naive_bayes import GaussianNB
 import ceqte
 from ceqte.fitting.modifiers import select
 from ceqte.rbridge import cross_check, plan
+from made_up import pareto_data
 from r_studies import LEVELS, quiet_fit, tied_fit, wage_fit
 
 pytestmark = pytest.mark.r
@@ -45,6 +46,13 @@ def test_simulation_models(name):
     roles = {"outcome": "y", "treatment": "t", "confounders": model.confounders}
     fit = quiet_fit(model.sample(5000, 0), **roles, modifiers=model.confounders, k=400, m=320)
     assert_agrees(check(fit))
+
+
+def test_a_threshold_below_zero_leaves_hill_undefined_in_both():
+    roles = {"outcome": "y", "treatment": "t", "confounders": ["x", "z"]}
+    result = check(quiet_fit(pareto_data(800).eval("y = y - 50"), **roles))
+    assert result.agrees
+    assert "undefined in both" in result.stages.set_index("stage").loc["Tail index HM", "compared"]
 
 
 def test_heavily_tied_data():

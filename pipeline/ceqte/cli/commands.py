@@ -93,7 +93,7 @@ def _given(options: Namespace, flags: Iterable[str]) -> dict[str, Any]:
 
 
 def _study_to_estimate(options: Namespace) -> Study:
-    settings = dict(options.parameters) | _given(options, STUDY_FLAGS)
+    settings = dict(options.parameters) | _given(options, STUDY_FLAGS | READING_FLAGS)
     if options.file in bundled_studies() or options.file.lower().endswith((".yml", ".yaml")):
         return load_study(options.file, settings)
     absent = [

@@ -40,7 +40,7 @@ def build_parser() -> ArgumentParser:
 
     estimate = _command(commands, "estimate", "print the table of effects, without notebooks")
     estimate.add_argument("file", metavar="FILE", help="a data file, or a study")
-    _add_flags(estimate, STUDY_FLAGS)
+    _add_flags(estimate, STUDY_FLAGS | READING_FLAGS)
     estimate.add_argument("--method", metavar="HM,HC", help="HM (default), HC, MM, QR or adaptive")
     estimate.add_argument("--format", choices=("table", "csv", "latex"), default="table")
     _add_parameters(estimate)

@@ -12,7 +12,10 @@ def effects_text(analysis: Analysis, effects: pd.DataFrame, form: str) -> str:
     if form == "csv":
         return to_csv(effects)
     marginal = analysis.query("MM", analysis.study.bootstrap).marginal()
-    tables = [effect_table(rows, marginal) for _, rows in effects.groupby("method", sort=False)]
+    tables = [
+        effect_table(rows, marginal, analysis.table_note)
+        for _, rows in effects.groupby("method", sort=False)
+    ]
     if form == "latex":
         return "\n".join(table.latex() for table in tables)
     tables.insert(0, arms_table(analysis.fit.arms, analysis.arm_names))

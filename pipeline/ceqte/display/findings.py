@@ -10,6 +10,7 @@ def headline(effects: pd.DataFrame, marginal: pd.DataFrame, confidence: float) -
     """The range of effects at the first level, the marginal effect, and how many are clear."""
     level = effects["level"].iloc[0]
     cells, overall = effects[effects["level"] == level], marginal.iloc[0]
+    cells = cells[:1] if cells["method"].iloc[0] == "MM" else cells
     known = cells["estimate"].dropna()
     if known.empty:
         return f"No profile has an estimate at level {format_level(level)}; see the warnings."
@@ -20,10 +21,9 @@ def headline(effects: pd.DataFrame, marginal: pd.DataFrame, confidence: float) -
     where = f" across {len(known)} profiles" if len(known) > 1 else ""
     share = f"{100 * confidence:g}%"
     interval = f" ({share} interval {low} to {high})" if low != MISSING else ""
-    text = (
-        f"At the {format_level(level)} quantile the effect {span}{where}. "
-        f"The marginal effect, over all rows, is {mean}{interval}."
-    )
+    text = f"At the {format_level(level)} quantile the effect {span}{where}."
+    if mean != MISSING:
+        text += f" The marginal effect, over all rows, is {mean}{interval}."
     if len(known) > 1 and cells["ci_low"].notna().any():
         clear = ((cells["ci_low"] > 0) | (cells["ci_high"] < 0)).sum()
         text += f" The {share} interval excludes zero for {clear} of the {len(known)} profiles."

@@ -69,7 +69,7 @@ def overlap_figure(histogram: pd.DataFrame, names: Names) -> style.Figure:
         edges = [*bins["low"], bins["high"].iloc[-1]]
         look: Look = {"color": style.ARM_COLOURS[arm], "label": style.entry(name), "alpha": 0.8}
         axis.stairs(side * bins["share"], edges, fill=True, **look)
-    axis.yaxis.set_major_formatter(lambda share, _: f"{abs(share):.0%}")
+    axis.yaxis.set_major_formatter(lambda share, _: f"{100 * abs(share):.3g}%")
     style.label(axis, x="Estimated probability of treatment", y="Share of the arm")
     style.legend(figure, axis)
     return figure

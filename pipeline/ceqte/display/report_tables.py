@@ -48,14 +48,17 @@ def alternatives_table(effects: pd.DataFrame, stubs: pd.DataFrame, note: str = "
         estimate=format_numbers(effects["estimate"]),
         std_error=format_numbers(effects["std_error"], effects["estimate"]),
     )
-    rows, notes = [], [note]
+    rows = []
+    remarks: dict[str, list[str]] = {}
     for stub, own in texts.groupby([stubs[name] for name in stubs], sort=False):
-        first, cells = own.iloc[0], own.set_index("level").reindex(levels).fillna(MISSING)
+        first, cells = own.iloc[0], own.set_index("level")[["estimate", "std_error"]]
+        cells = cells.reindex(levels, fill_value=MISSING)
         gammas = ["" if pd.isna(g) else f"{g:.3f}" for g in (first["gamma1"], first["gamma0"])]
         pairs = zip(cells["estimate"], cells["std_error"], strict=True)
         rows.append([*stub, *gammas, *(a if b == MISSING else f"{a} ({b})" for a, b in pairs)])
         if first["note"]:
-            notes.append(f"{', '.join(stub)}: {first['note']}")
+            remarks.setdefault(first["note"], []).append(", ".join(stub))
+    notes = [note, *(f"{'; '.join(names)}: {text}" for text, names in remarks.items())]
     header = [
         [*[""] * stubs.shape[1], *["Tail index"] * 2, *["Effect (standard error)"] * len(levels)],
         [*stubs, "Treated", "Control", *map(format_level, levels)],

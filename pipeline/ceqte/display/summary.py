@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ceqte.display.table import Table
-from ceqte.display.text import format_numbers, to_html
+from ceqte.display.text import format_index, format_numbers, to_html
 
 _NO_WARNINGS = "No diagnostic raised a warning."
 
@@ -46,8 +46,8 @@ def arms_table(arms: pd.DataFrame, names: tuple[str, str] = ("Treated", "Control
         "Threshold": format_numbers(arms["threshold"]),
         "Exceedances": [f"{count:,}" for count in arms["exceedances"]],
         "Effective exceedances": [f"{count:,.1f}" for count in arms["effective_exceedances"]],
-        "Tail index (HM)": [f"{gamma:.3f}" for gamma in arms["gamma"]],
-        "Its standard error": [f"{error:.3f}" for error in arms["std_error"]],
+        "Tail index (HM)": list(map(format_index, arms["gamma"])),
+        "Its standard error": list(map(format_index, arms["std_error"])),
     }
     if lines["k"] == lines["k for the quantile"]:
         del lines["k for the quantile"]

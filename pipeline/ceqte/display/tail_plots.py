@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ceqte.display import style
-from ceqte.display.text import to_plot
+from ceqte.display.text import format_index, to_plot
 
 _MAX_CURVES = 40
 
@@ -27,10 +27,13 @@ def hill_figure(
         axis.fill_between(*band, color=style.BLUE, alpha=0.15, linewidth=0, label="95% band of HM")
         axis.plot(marginal["k"], gamma, color=style.BLUE, linewidth=2, label="HM")
         axis.axvline(arm.k, color=style.INK, linestyle=":", label="k in use")
-        style.label(axis, f"{to_plot(name, 30)}: HM = {arm.gamma:.3f} at k = {arm.k:,}", "k")
+        style.label(
+            axis, f"{to_plot(name, 30)}: HM = {format_index(arm.gamma)} at k = {arm.k:,}", "k"
+        )
     # HC is wild at small k, and would flatten everything else.
-    low, high = np.nanquantile(hill["gamma"], [0.02, 0.97])
-    axes[0].set_ylim(min(0, low), max(1.15 * high, 1.6 * arms["gamma"].max()))
+    low, high = hill["gamma"].quantile([0.02, 0.97])
+    tops = [1.15 * high, 1.6 * arms["gamma"].max(), 0.1]
+    axes[0].set_ylim(np.fmin(0, low), np.nanmax(tops))
     axes[0].set_ylabel("Tail index", fontsize=9)
     style.legend(figure, axes[0])
     return figure

@@ -47,6 +47,10 @@ def format_number(value: float) -> str:
     return format_numbers([value])[0]
 
 
+def format_index(value: float) -> str:
+    return MISSING if np.isnan(value) else f"{value:.3f}"
+
+
 def format_p_value(value: float) -> str:
     return MISSING if np.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"
 

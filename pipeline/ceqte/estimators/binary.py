@@ -83,11 +83,11 @@ def fit_binary(design: Floats, treated: Bools, weights: Floats, link: str) -> Fl
     likelihood = LINKS[link]
     index = np.zeros(len(design))
     terms = likelihood(index, treated)
-    step: Floats = np.ones(design.shape[1])
+    step = np.ones(design.shape[1])
     for _ in range(_MAX_STEPS):
         log_own, slope, curvature = terms
         try:
-            step = np.linalg.solve(gram(design, weights * curvature), (weights * slope) @ design)
+            step[:] = np.linalg.solve(gram(design, weights * curvature), (weights * slope) @ design)
         except np.linalg.LinAlgError:
             break
         move = design @ step

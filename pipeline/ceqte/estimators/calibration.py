@@ -9,6 +9,8 @@ from ceqte.estimators.linear import gram
 # Directions in which the candidates differ by less than this share of their spread are noise.
 RANK_TOLERANCE = 1e-4
 _MAX_STEPS = 100
+# Near the edge of the hull a solution exists, but only by resting on one row.
+_LARGEST_SHARE = 0.2
 
 
 def principal_scores(probabilities: Floats, weights: Floats) -> Floats:
@@ -34,8 +36,8 @@ def calibrate(scores: Floats, in_arm: Bools, weights: Floats) -> tuple[Floats, i
     """Weights under which one arm reproduces the whole sample's mean of every score.
 
     Minimises ``-sum(log(1 + r'g))`` over the arm and returns ``n / (n_j (1 + r'g))``. There is
-    no minimum when 0 lies outside the hull of the arm's scores; the weakest score is then left
-    out until there is one.
+    no minimum when 0 lies outside the hull of the arm's scores. In that case, or if one row gets
+    over a fifth of the arm's weight, the weakest score is left out, down to the last one.
 
     Returns
     -------
@@ -48,7 +50,9 @@ def calibrate(scores: Floats, in_arm: Bools, weights: Floats) -> tuple[Floats, i
     fewest = min(1, scores.shape[1])
     for rank in range(scores.shape[1], fewest - 1, -1):
         denominators = _denominators(arm_scores[:, :rank], shares)
-        if denominators is not None:
+        if denominators is None:
+            continue
+        if rank == fewest or 1 / (len(shares) * denominators.min()) <= _LARGEST_SHARE:
             return weights.sum() / weights[in_arm].sum() / denominators, rank
     raise InputError(
         "The multiply robust weights do not exist: no row of one arm has a propensity score on "

@@ -35,6 +35,8 @@ class Weighting:
         Directions of the candidates that calibration had to give up, over both arms.
     clipped : int
         Rows whose probability was clipped.
+    rescaled : bool
+        Whether each arm's weights were scaled to sum to n.
     """
 
     score: Floats
@@ -43,6 +45,7 @@ class Weighting:
     separated: tuple[str, ...] = ()
     unmatched: int = 0
     clipped: int = 0
+    rescaled: bool = False
 
 
 def from_scores(score: Floats, treated: Bools) -> Weighting:
@@ -60,6 +63,13 @@ def clip_weighting(weighting: Weighting, bound: float) -> Weighting:
         inverse=inverse,
         clipped=int((inverse != weighting.inverse).sum()),
     )
+
+
+def rescale(weighting: Weighting, treated: Bools, weights: Floats) -> Weighting:
+    """Make each arm's weights sum to n. HM divides by k, so any other sum would multiply it."""
+    totals = np.bincount(treated, weights * weighting.inverse, 2)
+    factors = (weights.sum() / totals)[treated.astype(int)]
+    return replace(weighting, inverse=weighting.inverse * factors, rescaled=True)
 
 
 def parametric_scores(X: Floats, treated: Bools, weights: Floats, model: str) -> Floats:

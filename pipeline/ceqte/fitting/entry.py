@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from ceqte.fitting import modifiers as choose
-from ceqte.fitting.diagnostics.record import warn
+from ceqte.fitting.diagnostic import warn
 from ceqte.fitting.identification import check_modifiers, check_sample
+from ceqte.fitting.intake import build_sample
 from ceqte.fitting.model import Model
-from ceqte.fitting.options import Propensity, as_list, between, one_of, whole_number
+from ceqte.fitting.options import Propensity, as_list, one_of, selection_quantile, whole_number
 from ceqte.fitting.result import Fit
-from ceqte.fitting.sample import Roles, build_sample
+from ceqte.fitting.sample import Roles
 from ceqte.fitting.thresholds import build_arms, checked_thresholds
 from ceqte.fitting.weighting import fit_weighting
 
@@ -66,7 +67,7 @@ def fit(
         Columns of sampling weights and of cluster identifiers.
     tail : {"upper", "lower"}
     selection_level : float
-        The LASSO's quantile level, mirrored for the lower tail.
+        The LASSO's quantile level. For the lower tail, 0.95 means 0.05.
     seed : int
         For cross-fitting and the bootstrap.
 
@@ -81,7 +82,7 @@ def fit(
     options = propensity if isinstance(propensity, Propensity) else Propensity(propensity)
     tail = one_of("tail", tail, ("upper", "lower"))
     seed = whole_number("seed", seed, 0, 2**32 - 1)
-    selection_level = between("selection_level", selection_level, 0, 1)
+    selection_level = selection_quantile(selection_level, tail)
     roles = Roles(
         outcome,
         treatment,

@@ -14,19 +14,17 @@ from ceqte.estimators.tail_index import conditional_hill
 from ceqte.fitting.heterogeneity import Contrasts
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import ARMS
-from ceqte.fitting.profiles import profile_design
+from ceqte.fitting.profiles import MODIFIER_SUFFIX, profile_design
 from ceqte.fitting.variables import terms_of
 
-_RESULT_COLUMNS = frozenset(
-    {"level", "method", "estimate", "std_error", "ci_low", "ci_high", "q1", "q0"}
-    | {"gamma1", "gamma0", "arm", "k", "gamma"}
-)
+_NUMBERS = ("estimate", "std_error", "ci_low", "ci_high", "q1", "q0", "gamma1", "gamma0")
+_RESULT_COLUMNS = {"level", "method", *_NUMBERS, "arm", "k", "gamma"}
 _HILL_POINTS = 120
 
 
 def modifier_columns(names: Iterable[str]) -> list[str]:
     """The modifiers' column names; one that a result column has already gets a suffix."""
-    return [f"{name} (modifier)" if name in _RESULT_COLUMNS else name for name in names]
+    return [name + MODIFIER_SUFFIX if name in _RESULT_COLUMNS else name for name in names]
 
 
 def _with_profiles(profiles: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
@@ -61,6 +59,11 @@ def effects_frame(
         gamma0=effects.gamma0.ravel(),
     )
     return _with_profiles(profiles, frame)
+
+
+def blank_effects(levels: list[float], method: str) -> pd.DataFrame:
+    """The columns of an effects frame, for a method that has no estimate."""
+    return pd.DataFrame({"level": levels, "method": method, **dict.fromkeys(_NUMBERS, np.nan)})
 
 
 def arms_frame(model: Model) -> pd.DataFrame:

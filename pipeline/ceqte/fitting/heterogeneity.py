@@ -20,7 +20,8 @@ from ceqte.fitting.variables import Variable
 class Contrasts:
     """C contrasts at L levels: ``spread`` is (L, C, r), the rest (L, C).
 
-    ``expansion`` is there for the analytic intervals of the paper's methods.
+    ``expansion`` is there for the analytic intervals of the paper's methods, and
+    ``draws`` (L, C, B) for the bootstrap's.
     """
 
     estimate: Floats
@@ -28,6 +29,7 @@ class Contrasts:
     ci_low: Floats
     ci_high: Floats
     expansion: Expansion | None = None
+    draws: Floats | None = None
 
     @property
     def std_error(self) -> Floats:
@@ -35,11 +37,15 @@ class Contrasts:
 
     @property
     def p_value(self) -> Floats:
-        """Two-sided: by inverting the interval, or without an expansion from the normal law."""
+        """Two-sided: by inverting the interval, which by default is the normal one."""
         from scipy.special import ndtr
 
         if self.expansion is not None:
             return self.expansion.p_value()
+        if self.draws is not None:
+            beyond = np.minimum((self.draws <= 0).sum(axis=-1), (self.draws >= 0).sum(axis=-1))
+            share = (2 * beyond + 1) / (np.isfinite(self.draws).sum(axis=-1) + 1)
+            return np.where(np.isnan(self.ci_low), np.nan, share.clip(max=1))
         with np.errstate(divide="ignore", invalid="ignore"):
             return 2 * ndtr(-np.abs(self.estimate / self.std_error))
 
@@ -52,7 +58,8 @@ def paired_contrasts(effects: Effects, distances: Floats, confidence: float) -> 
 
     estimate = contrast(effects.estimate[..., None])[..., 0]
     if effects.draws is not None:
-        return Contrasts(estimate, *percentile_summary(contrast(effects.draws), confidence))
+        draws = contrast(effects.draws)
+        return Contrasts(estimate, *percentile_summary(draws, confidence), draws=draws)
     if effects.expansion is not None:
         paired = effects.expansion.paired(distances)
         return Contrasts(estimate, contrast(effects.spread), *paired.interval(confidence), paired)

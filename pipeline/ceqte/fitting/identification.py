@@ -32,25 +32,34 @@ def check_sample(sample: Sample) -> None:
             "Use fewer confounders or more rows."
         )
     outcome = f"{sample.roles.outcome} (the outcome)"
-    _check_independent(np.column_stack([sample.X, sample.y]), [*terms, outcome], "the sample")
+    fault = _dependence(np.column_stack([sample.X, sample.y]), [*terms, outcome])
+    if fault:
+        raise InputError(
+            f"In the sample, {fault}. Remove a repeated column or one of a full set of dummies "
+            "from the confounders; centre a column such as a year before taking its powers."
+        )
 
 
 def check_modifiers(sample: Sample, modifiers: Sequence[Variable]) -> None:
     """Each arm can tell the modifiers' coefficients apart."""
     X = sample.X[:, columns_of(modifiers)]
     for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
-        _check_independent(X[rows], terms_of(modifiers), f"the {arm} arm")
+        fault = _dependence(X[rows], terms_of(modifiers))
+        if fault:
+            raise InputError(
+                f"In the {arm} arm, {fault}, so the effect cannot vary with it. Keep it as a "
+                "confounder, but list `modifiers` without it (they are now "
+                f"{listing([variable.name for variable in modifiers])})."
+            )
 
 
-def _check_independent(X: Floats, terms: list[str], where: str) -> None:
+def _dependence(X: Floats, terms: list[str]) -> str | None:
+    """The first column that others determine, in words."""
     for column, sources in dependencies(standardised_design(X)).items():
-        term, others = terms[column - 1], [terms[source - 1] for source in sources if source]
-        if not others:
-            raise InputError(f"The column {term!r} is constant in {where}. Remove it.")
-        raise InputError(
-            f"In {where}, the column {term!r} is determined by {listing(others)}: a repeated "
-            "column, or a full set of dummies. Remove one of them from the confounders."
-        )
+        others = [terms[source - 1] for source in sources if source]
+        fault = f"determined by {listing(others)}" if others else "constant"
+        return f"the column {terms[column - 1]!r} is {fault}"
+    return None
 
 
 def _check_both_arms(sample: Sample, variable: Variable) -> None:

@@ -5,12 +5,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ceqte.arrays import Floats
+from ceqte.errors import InputError
 from ceqte.estimators.arm import Arm
 from ceqte.estimators.effects import Effects, paper_effects
 from ceqte.estimators.propensity import Weighting
+from ceqte.fitting.diagnostic import Diagnostic
 from ceqte.fitting.options import Propensity
 from ceqte.fitting.sample import Sample
-from ceqte.fitting.thresholds import design_of
+from ceqte.fitting.thresholds import check_signs, design_of
 from ceqte.fitting.variables import Variable
 
 if TYPE_CHECKING:
@@ -38,7 +40,17 @@ class Model:
             X, sample.y, sample.treated, self.weighting.inverse, sample.sampling, sample.clusters
         )
 
+    @cached_property
+    def wrong_signs(self) -> tuple[Diagnostic, ...]:
+        return tuple(check_signs(self.arms, self.sample))
+
+    def require(self, method: str) -> None:
+        """Refuse a method that needs Hill's estimator where that is undefined."""
+        if method in ("HM", "HC", "MM") and self.wrong_signs:
+            raise InputError(str(self.wrong_signs[0]))
+
     def effects(self, method: str, profiles: Floats, levels: Floats, confidence: float) -> Effects:
+        self.require(method)
         if method != "adaptive":
             return paper_effects(self.arms, method, profiles, levels, confidence)
         own = self.adaptive.effects(profiles, levels, confidence)

@@ -1,6 +1,6 @@
 """The option objects of ``fit`` and ``effects``, and checks of plain arguments."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -44,15 +44,15 @@ class Propensity:
     folds: int = 5
 
     def __post_init__(self) -> None:
-        if isinstance(self.model, str):
-            one_of("propensity", self.model, MODELS)
+        if isinstance(self.model, str | Mapping | None):
+            _settle(self, model=one_of("propensity", self.model, MODELS))
         elif hasattr(self.model, "fit") and not hasattr(self.model, "predict_proba"):
             raise InputError(
                 f"The propensity model {type(self.model).__name__} gives no probabilities. "
                 "Use a classifier with predict_proba."
             )
-        one_of("The propensity's `on`", self.on, ("all", "selected"))
-        whole_number("folds", self.folds, 2)
+        _settle(self, on=one_of("The propensity's `on`", self.on, ("all", "selected")))
+        _settle(self, folds=whole_number("folds", self.folds, 2))
         if self.clip is not None:
             between("clip", self.clip, 0, 0.5)
         if self.candidates is not None:
@@ -61,12 +61,16 @@ class Propensity:
             names = [one_of("candidate", name, PARAMETRIC) for name in as_list(self.candidates)]
             if not names:
                 raise InputError(f"List at least one candidate from {listing(PARAMETRIC)}.")
-            object.__setattr__(self, "candidates", tuple(names))
+            _settle(self, candidates=tuple(names))
 
     @property
     def supplied(self) -> bool:
         """Whether ``model`` holds scores and there is nothing to fit."""
         return not isinstance(self.model, str) and not hasattr(self.model, "predict_proba")
+
+    @property
+    def cross_fitted(self) -> bool:
+        return hasattr(self.model, "predict_proba") or self.name in CLASSIFIERS
 
     @property
     def name(self) -> str:
@@ -102,18 +106,24 @@ class Bootstrap:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        whole_number(
-            "The number of bootstrap draws", self.draws, limits.MIN_BOOTSTRAP, limits.MAX_BOOTSTRAP
-        )
+        bounds = limits.MIN_BOOTSTRAP, limits.MAX_BOOTSTRAP
+        _settle(self, draws=whole_number("The number of bootstrap draws", self.draws, *bounds))
         if self.workers is not None:
-            whole_number("workers", self.workers, 1)
+            _settle(self, workers=whole_number("workers", self.workers, 1))
+
+
+def _settle(options: object, **checked: object) -> None:
+    """Store values in their checked form on a frozen object."""
+    for name, value in checked.items():
+        object.__setattr__(options, name, value)
 
 
 def as_list(values: Any) -> list[Any]:
     """A single name or number as a list of one."""
-    return (
-        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    )
+    if getattr(values, "ndim", None) == 0:
+        return [values.item()]
+    many = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if many else [values]
 
 
 def one_of(what: str, value: object, choices: Sequence[str]) -> str:
@@ -151,3 +161,9 @@ def checked_levels(levels: Any, tail: str) -> list[float]:
                 f"Ask for {1 - level:g}, or set tail to {other!r}."
             )
     return checked
+
+
+def selection_quantile(level: Any, tail: str) -> float:
+    """The LASSO's level on the working outcome. For the lower tail, 0.05 and 0.95 mean the same."""
+    level = between("selection_level", level, 0, 1)
+    return level if tail == "upper" else max(level, 1 - level)

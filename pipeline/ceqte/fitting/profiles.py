@@ -19,6 +19,8 @@ from ceqte.fitting.variables import Variable
 
 GRID_QUANTILES = (0.3, 0.5, 0.7)
 MAX_FULL_GRID = 36
+# Tells a modifier from a result column of the same name.
+MODIFIER_SUFFIX = " (modifier)"
 
 
 def grid_values(sample: Sample, variable: Variable) -> list[Any]:
@@ -38,8 +40,8 @@ def reference_profile(sample: Sample, modifiers: Sequence[Variable]) -> dict[str
     for variable in modifiers:
         X = sample.X[:, list(variable.columns)]
         if variable.levels:
-            counts = X.sum(axis=0)
-            profile[variable.name] = variable.levels[np.argmax([sample.n - counts.sum(), *counts])]
+            sizes = variable.group_sizes(X)
+            profile[variable.name] = max(sizes, key=sizes.__getitem__)
         else:
             median = np.median(X)
             values = grid_values(sample, variable)
@@ -78,8 +80,14 @@ def checked_profiles(sample: Sample, modifiers: Sequence[Variable], profiles: An
     """A frame with one column per modifier, from a frame, a mapping or a list of mappings."""
     if isinstance(profiles, pd.Series | Mapping):
         profiles = dict(profiles)
-        listed = any(np.ndim(value) for value in profiles.values())
-        profiles = profiles if listed else [profiles]
+        listed = [name for name, value in profiles.items() if np.ndim(value)]
+        if sum(len(profiles[name]) > 1 for name in listed) > 1:
+            raise InputError(
+                f"The profiles give lists for {listing(listed)}, which could mean pairs or all "
+                "combinations. Give a DataFrame, or a list of mappings, with one profile each."
+            )
+        options = [value if name in listed else [value] for name, value in profiles.items()]
+        profiles = [dict(zip(profiles, row, strict=True)) for row in product(*options)]
     try:
         frame = pd.DataFrame(profiles)
     except (TypeError, ValueError) as error:
@@ -95,7 +103,11 @@ def checked_profiles(sample: Sample, modifiers: Sequence[Variable], profiles: An
 
 
 def _column_labels(frame: pd.DataFrame, names: list[str]) -> list[Any]:
-    matches = [matching_columns(name, list(frame.columns)) for name in names]
+    labels = list(frame.columns)
+    matches = [
+        matching_columns(name + MODIFIER_SUFFIX, labels) or matching_columns(name, labels)
+        for name in names
+    ]
     for label in frame.columns:
         if not any(label in found for found in matches):
             raise InputError(

@@ -11,9 +11,9 @@ from ceqte.arrays import Floats
 from ceqte.errors import InputError
 from ceqte.estimators.effects import Effects
 from ceqte.fitting.bootstrap import draw_effects, with_draws
-from ceqte.fitting.diagnostics.cells import check_cells
-from ceqte.fitting.diagnostics.record import Diagnostic, warn
-from ceqte.fitting.frames import effects_frame, interval_frame
+from ceqte.fitting.checks.cells import check_cells
+from ceqte.fitting.diagnostic import Diagnostic, warn
+from ceqte.fitting.frames import blank_effects, effects_frame, interval_frame
 from ceqte.fitting.heterogeneity import Contrasts, paired_contrasts, slope_pairs, wald_test
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import METHODS, Bootstrap, as_list, between, checked_levels, one_of
@@ -65,7 +65,9 @@ class Query:
         )
 
     def marginal(self) -> pd.DataFrame:
-        """The effects without the modifiers' columns, for MM."""
+        """MM's effects without the modifiers' columns; empty cells where MM is undefined."""
+        if self.model.wrong_signs:
+            return blank_effects(self.levels, "MM")
         sample, modifiers = self.model.sample, self.model.modifiers
         return self.effects(reference_frame(sample, modifiers)).iloc[:, len(modifiers) :]
 

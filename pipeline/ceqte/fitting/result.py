@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ceqte.fitting import frames
-from ceqte.fitting.diagnostics import diagnose
-from ceqte.fitting.diagnostics.record import Diagnostic, as_frame
-from ceqte.fitting.diagnostics.weights import balance_table
+from ceqte.fitting.checks import diagnose
+from ceqte.fitting.checks.weights import balance_table
+from ceqte.fitting.diagnostic import Diagnostic, as_frame
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import METHODS, Bootstrap, as_list, between, one_of
 from ceqte.fitting.profiles import profiles_for
@@ -204,7 +204,7 @@ class Fit:
             "propensity": weighting.score,
             "weight": weighting.inverse * sample.sampling,
         }
-        return pd.DataFrame(columns, index=sample.index, copy=True)
+        return pd.DataFrame(columns, index=sample.index.copy(), copy=True)
 
     @property
     def balance(self) -> pd.DataFrame:

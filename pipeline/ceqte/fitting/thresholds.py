@@ -1,6 +1,6 @@
 """Settle each arm's ``k``, and refuse one that leaves no usable tail."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,11 @@ from ceqte.errors import InputError, listing
 from ceqte.estimators.arm import Arm
 from ceqte.estimators.stability import MIN_EXCEEDANCES, stable_k
 from ceqte.estimators.tail_index import marginal_hill
+from ceqte.fitting.diagnostic import Diagnostic
 from ceqte.fitting.options import ARMS, whole_number
 from ceqte.fitting.sample import Sample
 from ceqte.fitting.variables import Variable, columns_of
+from ceqte.warnings import ThresholdWarning
 
 
 @dataclass(frozen=True)
@@ -69,28 +71,45 @@ def build_arms(
         clusters = None if sample.clusters is None else sample.clusters[rows]
         k_quantile = thresholds.k_quantile[side] or k
         arms.append(Arm(X, y, weights, sample.n, k, k_quantile, thresholds.m, clusters))
-        _check_tail(arms[-1], ARMS[side], sample)
+        _check_exceedances(arms[-1], ARMS[side], sample)
     return arms[0], arms[1]
 
 
-def _check_tail(arm: Arm, name: str, sample: Sample) -> None:
+def _thresholds(arm: Arm, name: str, sample: Sample) -> Iterator[tuple[str, float, int]]:
+    """For ``k`` and ``k_quantile``: the threshold in words and as a number, and its exceedances."""
+    hill = arm.hill
     for option, k, threshold, count in zip(
-        ("k", "k_quantile"), arm.hill.k, arm.hill.threshold, arm.hill.exceedances, strict=True
+        ("k", "k_quantile"), hill.k, hill.threshold, hill.exceedances, strict=True
     ):
-        value = f"{sample.sign * threshold + 0:.6g}"
-        at = (
-            f"At {option} = {k:,} the {name} arm's threshold of {sample.roles.outcome!r} is {value}"
-        )
-        if threshold <= 0:
-            side = "positive" if sample.sign > 0 else "negative"
-            raise InputError(f"{at}, and the tail index needs a {side} one. {_remedy(arm)}")
+        where = f"At {option} = {k:,} the {name} arm's threshold of {sample.roles.outcome!r}"
+        yield f"{where} is {sample.sign * threshold:z.6g}", threshold, count
+
+
+def _check_exceedances(arm: Arm, name: str, sample: Sample) -> None:
+    for words, threshold, count in _thresholds(arm, name, sample):
         if count < MIN_EXCEEDANCES:
             tied = int((arm.y == threshold).sum())
             cause = f" The value is shared by {tied:,} rows, as if top-coded." if tied > 2 else ""
             raise InputError(
-                f"{at}, with too few exceedances: {count}, where {MIN_EXCEEDANCES} are the least."
-                f"{cause} {_remedy(arm)}"
+                f"{words}, with too few exceedances: {count}, where {MIN_EXCEEDANCES} are the "
+                f"least.{cause} {_remedy(arm)}"
             )
+
+
+def check_signs(arms: tuple[Arm, Arm], sample: Sample) -> Iterator[Diagnostic]:
+    """The arms in which Hill's estimator is undefined. QR and adaptive do not mind."""
+    side = "positive" if sample.sign > 0 else "negative"
+    for name, arm in zip(ARMS, arms, strict=True):
+        for words, threshold, _ in _thresholds(arm, name, sample):
+            if threshold <= 0:
+                yield Diagnostic(
+                    ThresholdWarning,
+                    sample.sign * threshold,
+                    f"{words}, and Hill's tail index needs a {side} one.",
+                    "HM, HC and MM have no estimate; the methods QR and adaptive still do.",
+                    _remedy(arm),
+                )
+                break
 
 
 def _remedy(arm: Arm) -> str:
@@ -99,6 +118,6 @@ def _remedy(arm: Arm) -> str:
     if len(usable):
         return f"The usable range for this arm is {usable[0]:,} to {usable[-1]:,}: choose k in it."
     return (
-        f"No k works for this arm of {len(arm.y):,} rows. Check `tail` and `treated`, use an "
-        "outcome measured from its natural zero, or bring more rows."
+        f"No k gives a tail index in this arm of {len(arm.y):,} rows. Check `tail` and "
+        "`treated`, use an outcome measured from its natural zero, or bring more rows."
     )

@@ -24,6 +24,14 @@ class Variable:
         """A name for each column."""
         return [f"{self.name}[{level}]" for level in self.levels[1:]] or [self.name]
 
+    def group_sizes(self, X: Floats) -> dict[str, int]:
+        """Rows per level of a category, or per value of a binary column; ``X`` is its columns."""
+        if self.levels:
+            counts = X.sum(axis=0)
+            return dict(zip(self.levels, map(int, [len(X) - counts.sum(), *counts]), strict=True))
+        sizes = {f"{value:g}": int((value == X).sum()) for value in (X.min(), X.max())}
+        return sizes if sum(sizes.values()) == len(X) else {}
+
 
 def columns_of(variables: Sequence[Variable]) -> list[int]:
     return [column for variable in variables for column in variable.columns]
@@ -59,6 +67,8 @@ def _levels(name: str, column: pd.Series) -> tuple[str, ...]:
             f"The confounder {name!r} has {len(levels):,} categories in {len(column):,} rows, "
             "like an identifier. Remove it, or merge its categories."
         )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return tuple(level for level in column.cat.categories if level in levels)
     try:
         return tuple(sorted(levels, key=float))
     except ValueError:

@@ -14,7 +14,7 @@ from ceqte.fitting.options import Propensity
 from ceqte.fitting.sample import Sample
 from ceqte.fitting.variables import Variable, columns_of, terms_of
 
-_LARGEST_WEIGHT = 1e6
+_SMALLEST_OWN = 1e-6
 _SMALLEST_SUPPLIED = 1e-10
 
 
@@ -44,12 +44,12 @@ def fit_weighting(
             f"{sample.roles.treatment!r} perfectly, for some rows or all. Remove a column that "
             "defines or follows the treatment, or filter to the rows where the arms overlap."
         ) from None
-    largest = weighting.inverse.argmax()
-    if weighting.inverse[largest] > _LARGEST_WEIGHT:
+    own = np.where(sample.treated, weighting.score, 1 - weighting.score)
+    if not weighting.candidates and own.min() < _SMALLEST_OWN:
         raise InputError(
-            f"Row {sample.index[largest]} has probability {1 / weighting.inverse[largest]:.2g} of "
-            "being in its own arm, so it would outweigh the rest. Use a smoother propensity "
-            "model, or bound the probabilities with `clip`, such as 0.01."
+            f"Row {sample.index[own.argmin()]} has probability {own.min():.2g} of being in its own "
+            "arm, so it would outweigh the rest. Use a smoother propensity model, or bound the "
+            "probabilities with `clip`, such as 0.01."
         )
     return weighting
 
@@ -70,7 +70,12 @@ def weigh(
         if scores is None:
             scores = _fitted_scores(X, treated, sampling, groups, options, seed)
         weighting = models.from_scores(scores, treated)
-    return weighting if options.clip is None else models.clip_weighting(weighting, options.clip)
+    if options.clip is not None:
+        weighting = models.clip_weighting(weighting, options.clip)
+    # Neither clipped scores nor a classifier's need be calibrated.
+    if (weighting.clipped or options.cross_fitted) and np.isfinite(weighting.inverse).all():
+        weighting = models.rescale(weighting, treated, sampling)
+    return weighting
 
 
 def _fitted_scores(

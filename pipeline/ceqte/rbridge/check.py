@@ -147,7 +147,7 @@ def _effects(request: Request, r: Values, method: str) -> Stage:
     arms = request.model.arms
     effects = paper_effects(arms, method, request.profiles, request.levels, None)
     own = np.array([_cells(request, r, method, field) for field in ("q1", "q0", "estimate")])
-    scale = max(arm.hill.threshold.max() for arm in arms)
+    scale = max(np.abs(arm.hill.threshold).max() for arm in arms)
     values = [effects.q1, effects.q0, effects.estimate]
     note = _borrowed(request, r, method)
     return compare_values(f"Effects {method}", "effects and quantiles", values, own, scale, note)

@@ -7,16 +7,18 @@ ARMS <- c("treated", "control")
 
 # One over each row's probability of its own arm. `given` stands in for a model not fitted here.
 inverse_probabilities <- function(x, treated, sampling, options, given = NULL) {
+  if (options$model == "given_weights") return(given)
   own_arm <- function(score) ifelse(treated, score, 1 - score)
   fitted <- function(model) propensity_score(x, treated, sampling, model)
   inverse <- switch(options$model,
-    given_weights = given,
     given_scores = 1 / own_arm(given),
     multiply_robust = calibrated(sapply(options$candidates, fitted), treated, sampling),
     1 / own_arm(fitted(options$model))
   )
-  if (is.null(options$clip)) return(inverse)
-  pmin(pmax(inverse, 1 / (1 - options$clip)), 1 / options$clip)
+  clip <- options$clip
+  if (!is.null(clip)) inverse <- pmin(pmax(inverse, 1 / (1 - clip)), 1 / clip)
+  if (!isTRUE(options$rescale)) return(inverse)
+  inverse * sum(sampling) / ave(inverse * sampling, treated, FUN = sum)
 }
 
 # `model` is "logit", "probit", "cloglog" or "logit_quadratic"; x has no intercept.
@@ -83,7 +85,8 @@ polished <- function(design, treated, sampling, link, start) {
 }
 
 # Han's (2014) calibration to the principal components of the candidates' probabilities. Those
-# under 1e-4 of the first are noise; an arm that cannot match the rest gives up the weakest.
+# under 1e-4 of the first are noise; an arm that cannot match the rest, or only by giving one
+# row a fifth of its weight, gives up the weakest.
 calibrated <- function(probabilities, treated, sampling) {
   moments <- cov.wt(probabilities, sampling, method = "ML")
   axes <- eigen(moments$cov, symmetric = TRUE)
@@ -94,7 +97,7 @@ calibrated <- function(probabilities, treated, sampling) {
   for (arm in list(treated, !treated)) {
     for (kept in rank:min(rank, 1)) {
       tilt <- likelihood_tilt(scores[arm, seq_len(kept), drop = FALSE], sampling[arm])
-      if (!is.null(tilt)) break
+      if (!is.null(tilt) && 1 / (sum(arm) * min(tilt)) <= 0.2) break
     }
     if (is.null(tilt)) stop("the multiply robust weights do not exist")
     inverse[arm] <- sum(sampling) / sum(sampling[arm]) / tilt
@@ -197,6 +200,7 @@ threshold <- function(arm, k) {
 
 marginal_index <- function(arm) {
   q <- threshold(arm, arm$k)
+  if (q <= 0) return(NA_real_)
   above <- arm$y > q
   sum(arm$w[above] * log(arm$y[above] / q)) / arm$k
 }
@@ -210,7 +214,7 @@ conditional_index <- function(arm, profiles) {
 # Fitted quantiles, levels by profiles; NA where one is negative, or zero up to rounding.
 positive_quantiles <- function(arm, fits, profiles) {
   q <- fits %*% t(profiles)
-  ifelse(q > 1e-10 * threshold(arm, arm$k), q, NA)
+  ifelse(q > 1e-10 * abs(threshold(arm, arm$k)), q, NA)
 }
 
 # One arm's quantile and tail index for each level and profile, the profile changing fastest.
@@ -218,6 +222,7 @@ arm_quantiles <- function(arm, method, profiles, levels) {
   if (method == "QR") return(data.frame(q = c(profiles %*% t(arm$direct)), gamma = NA_real_))
   start <- c(positive_quantiles(arm, arm$start, profiles))
   if (method == "MM") start <- threshold(arm, arm$k_quantile)
+  start[start <= 0] <- NA
   gamma <- if (method == "HC") conditional_index(arm, profiles) else marginal_index(arm)
   reach <- rep(arm$k_quantile / (arm$n * (1 - levels)), each = nrow(profiles))
   data.frame(q = ifelse(is.na(gamma + 0 * reach), NA, start * reach^gamma), gamma = gamma)

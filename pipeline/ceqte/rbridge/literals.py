@@ -28,6 +28,8 @@ def literal(value: Any) -> str:
             return "NULL"
         case str():
             return f'"{_NOT_PLAIN.sub(_escape, value)}"'
+        case bool():
+            return str(value).upper()
         case Integral():
             return str(value)
         case Real():

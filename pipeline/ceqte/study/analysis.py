@@ -12,15 +12,16 @@ import pandas as pd
 from ceqte.estimators.propensity import Weighting
 from ceqte.estimators.selection import PenaltyPath, Selection
 from ceqte.fitting import modifiers as choose
-from ceqte.fitting.diagnostics import diagnose
-from ceqte.fitting.diagnostics.record import COLUMNS, Diagnostic
+from ceqte.fitting.checks import diagnose
+from ceqte.fitting.diagnostic import COLUMNS, Diagnostic
 from ceqte.fitting.identification import check_modifiers, check_sample
+from ceqte.fitting.intake import build_sample
 from ceqte.fitting.model import Model
-from ceqte.fitting.options import Bootstrap, Propensity
+from ceqte.fitting.options import Bootstrap, Propensity, selection_quantile
 from ceqte.fitting.profiles import describe_profile, profiles_for, reference_frame
 from ceqte.fitting.queries import Query
 from ceqte.fitting.result import Fit
-from ceqte.fitting.sample import Roles, Sample, build_sample
+from ceqte.fitting.sample import Roles, Sample
 from ceqte.fitting.thresholds import Thresholds, build_arms, checked_thresholds
 from ceqte.fitting.variables import Variable
 from ceqte.fitting.weighting import fit_weighting
@@ -73,11 +74,15 @@ class Analysis:
         if self.study.modifiers != "lasso":
             _ = self.modifiers
 
+    @property
+    def selection_level(self) -> float:
+        return selection_quantile(self.study.selection_level, self.study.tail)
+
     @cached_property
     def selection(self) -> Selection:
         def compute() -> Saved:
             self.check()
-            return asdict(choose.select(self.sample, self.study.selection_level)), None
+            return asdict(choose.select(self.sample, self.selection_level)), None
 
         facts, _ = recall_or_compute(self.handover, self.study, "selection", compute)
         lasso, adaptive = _penalty_path(facts["lasso"]), facts["adaptive"]

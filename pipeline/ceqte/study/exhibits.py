@@ -93,7 +93,8 @@ def selection_table(sample: Sample, paths: pd.DataFrame, modifiers: list[str]) -
 
 
 def score_histogram(sample: Sample, weighting: Weighting) -> pd.DataFrame:
-    edges = np.linspace(0, 1, _BINS + 1)
+    low, high = weighting.score.min(), weighting.score.max()
+    edges = np.linspace(low, high, _BINS + 1) if high - low > 1e-6 else np.linspace(0, 1, _BINS + 1)
     frames = []
     for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
         mass = np.histogram(weighting.score[rows], edges, weights=sample.sampling[rows])[0]

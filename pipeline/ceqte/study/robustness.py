@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ceqte.errors import InputError
+from ceqte.fitting.frames import blank_effects
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import METHODS, Propensity
 from ceqte.fitting.thresholds import Thresholds, build_arms
@@ -27,18 +28,13 @@ def _headline(analysis: Analysis, model: Model, method: str) -> pd.DataFrame:
 
 
 def _refused(analysis: Analysis, method: str, error: InputError) -> pd.DataFrame:
-    numbers = ["estimate", "std_error", "ci_low", "ci_high", "q1", "q0", "gamma1", "gamma0"]
-    columns = {"level": analysis.levels, "method": method, **dict.fromkeys(numbers, np.nan)}
-    return pd.DataFrame(columns).assign(note=str(error))
+    return blank_effects(analysis.levels, method).assign(note=str(error))
 
 
 def _thresholds(model: Model, multiple: float = 1.0) -> Thresholds:
-    def scaled(k: int, lowest: int) -> int:
-        return min(max(round(k * multiple), lowest), model.sample.n - 1)
-
     return Thresholds(
-        tuple(scaled(arm.k, arm.m + 1) for arm in model.arms),
-        tuple(scaled(arm.k_quantile, 1) for arm in model.arms),
+        tuple(round(arm.k * multiple) for arm in model.arms),
+        tuple(max(round(arm.k_quantile * multiple), 1) for arm in model.arms),
         model.arms[0].m,
     )
 
@@ -50,8 +46,14 @@ def by_method(analysis: Analysis) -> pd.DataFrame:
 def by_k(analysis: Analysis) -> pd.DataFrame:
     """HM and HC with every k scaled by ``multiple``, wherever that leaves a usable tail."""
     model, frames = analysis.model, []
-    for multiple in _MULTIPLES:
+    # Where rounding makes multiples coincide, the one nearest to 1 stands for them.
+    nearest_last = sorted(_MULTIPLES, key=lambda multiple: -abs(np.log(multiple)))
+    distinct = {_thresholds(model, multiple).k: multiple for multiple in nearest_last}
+    for multiple in sorted(distinct.values()):
         thresholds = _thresholds(model, multiple)
+        ks = [k or 0 for k in (*thresholds.k, *thresholds.k_quantile)]
+        if min(ks[:2]) <= thresholds.m or max(ks) >= model.sample.n:
+            continue
         try:
             arms = build_arms(model.sample, model.modifiers, model.weighting.inverse, thresholds)
         except InputError:
@@ -65,18 +67,21 @@ def by_k(analysis: Analysis) -> pd.DataFrame:
 def by_specification(analysis: Analysis) -> pd.DataFrame:
     """All against selected confounders, logit against multiply robust, HM against HC; k is held."""
     frames = []
-    for on, name in product(("all", "selected"), ("multiply_robust", "logit")):
+    own = analysis.propensity.on, analysis.propensity.name
+    usual = product(("all", "selected"), ("multiply_robust", "logit"))
+    for on, name in dict.fromkeys([*usual, own]):
         methods = ("HM", "HC")
         try:
             model = _reweighted(analysis.model, name, on)
             results = [_headline(analysis, model, method) for method in methods]
         except InputError as error:
             results = [_refused(analysis, method, error) for method in methods]
-        own = (name, on) == (analysis.propensity.name, analysis.propensity.on)
         for frame in results:
             frame.insert(0, "confounders", on)
             frame.insert(1, "propensity", name)
-            frames.append(frame.assign(main=own & (frame["method"] == analysis.study.method)))
+            frames.append(
+                frame.assign(main=(frame["method"] == analysis.study.method) & ((on, name) == own))
+            )
     return pd.concat(frames, ignore_index=True)
 
 

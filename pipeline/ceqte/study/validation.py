@@ -11,7 +11,7 @@ def check_in_r(analysis: Analysis) -> CrossCheck:
         analysis.selection,
         analysis.profiles,
         analysis.levels,
-        selection_level=analysis.study.selection_level,
+        selection_level=analysis.selection_level,
     )
 
 
@@ -34,7 +34,10 @@ def check_as_configured(analysis: Analysis) -> tuple[CrossCheck | None, str]:
 def verdict(check: CrossCheck) -> str:
     software = ", ".join(f"{name} {version}" for name, version in check.versions.items())
     if check.agrees:
-        return f"R recomputed the study and agrees with Python ({software})."
+        return (
+            f"R recomputed the paper's estimators and agrees with Python ({software}). "
+            "It does not check the intervals or the method adaptive."
+        )
     return (
         f"R and Python disagree ({software}). Do not use these results until the stage at fault, "
         "in the table of the R cross-check, is explained."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ceqte.arrays import Bools, Floats
 from ceqte.estimators.effects import Effects
-from ceqte.fitting.diagnostics.record import Diagnostic
+from ceqte.fitting.diagnostic import Diagnostic
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import ARMS
 from ceqte.fitting.profiles import describe_profile, profile_design

@@ -1,19 +1,21 @@
 """Checks of each arm's tail: its size, ties, heaviness, influential rows and a common index."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from ceqte.arrays import Floats
+from ceqte.errors import listing
 from ceqte.estimators.arm import Arm
 from ceqte.estimators.shape import Shape, kish_size, pareto_shape
 from ceqte.estimators.stability import FEW_EFFECTIVE
 from ceqte.estimators.tail_index import marginal_hill
-from ceqte.fitting.diagnostics.record import Diagnostic
+from ceqte.fitting.diagnostic import Diagnostic
 from ceqte.fitting.model import Model
 from ceqte.fitting.options import ARMS
-from ceqte.fitting.variables import terms_of
+from ceqte.fitting.variables import Variable, terms_of
 from ceqte.warnings import (
     FewExceedancesWarning,
     InfluentialRowWarning,
@@ -22,9 +24,14 @@ from ceqte.warnings import (
     VaryingIndexWarning,
 )
 
+_FEWEST_IN_GROUP = 2
 _TIED_SHARE = 0.15
 _INFLUENTIAL_CHANGE = 1 / 3
 _SMALL_INDEX, _TINY_INDEX = 0.15, 0.05
+# A small sample cannot tell a logged heavy tail from a heavy one, but the name often can.
+_LOGARITHM = re.compile(
+    r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln|l)(wage|inc|earn|sal|price|profit|wealth)", re.IGNORECASE
+)
 # The shape checks need more rows than Hill's estimator, so they look deeper than k.
 _SHAPE_SHARE, _SHAPE_ROWS, _SHAPE_FEWEST = 0.2, 4000, 30
 
@@ -34,7 +41,8 @@ def check_tails(model: Model) -> Iterator[Diagnostic]:
     for name, arm, rows in zip(ARMS, model.arms, sample.arm_rows, strict=True):
         yield from _few_exceedances(name, arm)
         yield from _ties(name, arm, sample.sign)
-        for position, without in _influential_rows(arm):
+        yield from _rare_values(name, arm, model.modifiers)
+        for position, without in _influential_rows(arm) if arm.gamma > 0 else ():
             yield Diagnostic(
                 InfluentialRowWarning,
                 without,
@@ -46,7 +54,7 @@ def check_tails(model: Model) -> Iterator[Diagnostic]:
             )
         varying = _varying_index(name, arm, terms_of(model.modifiers))
         yield from sorted(varying, key=lambda found: found.value)[-1:]
-    yield from _light_tail(model.arms)
+    yield from _light_tail(model.arms, sample.roles.outcome)
 
 
 def _few_exceedances(name: str, arm: Arm) -> Iterator[Diagnostic]:
@@ -61,6 +69,26 @@ def _few_exceedances(name: str, arm: Arm) -> Iterator[Diagnostic]:
             f"{needed[at]} are wanted.",
             "Its estimates are unstable and the intervals unreliable.",
             "Raise this arm's k, or use fewer modifiers.",
+        )
+
+
+def _rare_values(name: str, arm: Arm, modifiers: Sequence[Variable]) -> Iterator[Diagnostic]:
+    """A group with hardly an exceedance of its own is fitted through its largest outcome."""
+    start, rare = 1, {}
+    for variable in modifiers:
+        X = arm.X[:, start : start + len(variable.columns)]
+        start += X.shape[1]
+        for value, rows in variable.group_sizes(X).items():
+            if rows * arm.k_quantile / arm.n < _FEWEST_IN_GROUP:
+                rare[f"{variable.name} = {value}"] = rows
+    if rare:
+        yield Diagnostic(
+            FewExceedancesWarning,
+            min(rare.values()),
+            f"The {name} arm has too few rows with {listing(rare, 4)} ({listing(rare.values(), 4)})"
+            f" to expect {_FEWEST_IN_GROUP} exceedances among them.",
+            "The effects and intervals of those profiles cannot be trusted.",
+            "Merge rare categories, drop the modifier, or raise k.",
         )
 
 
@@ -103,7 +131,8 @@ def _gamma_without(arm: Arm, row: int) -> float:
 
 
 def _shape_share(arm: Arm) -> float:
-    return min(_SHAPE_SHARE, _SHAPE_ROWS / len(arm.y))
+    """The share of the arm that the shape checks use. It keeps clear of a mass at zero."""
+    return min(_SHAPE_SHARE * np.count_nonzero(arm.y), _SHAPE_ROWS) / len(arm.y)
 
 
 def _shape(excesses: Floats, weights: Floats) -> Shape | None:
@@ -111,9 +140,11 @@ def _shape(excesses: Floats, weights: Floats) -> Shape | None:
     return pareto_shape(excesses, weights) if enough else None
 
 
-def _light_tail(arms: tuple[Arm, Arm]) -> Iterator[Diagnostic]:
+def _light_tail(arms: tuple[Arm, Arm], outcome: str) -> Iterator[Diagnostic]:
     gammas = [arm.gamma for arm in arms]
     findings = []
+    if _LOGARITHM.search(outcome):
+        findings.append((min(gammas), f"The outcome's name, {outcome!r}, suggests a logarithm."))
     if max(gammas) < _SMALL_INDEX or min(gammas) < _TINY_INDEX:
         text = f"The tail indices are small: {gammas[0]:.3f} treated, {gammas[1]:.3f} control."
         findings.append((min(gammas), text))
@@ -121,10 +152,11 @@ def _light_tail(arms: tuple[Arm, Arm]) -> Iterator[Diagnostic]:
         threshold = arm.hill_at([max(round(_shape_share(arm) * arm.n), 1)]).threshold[0]
         above = arm.y > threshold
         shape = _shape(arm.y[above] - threshold, arm.weights[above])
-        if shape and shape.estimate < min(_TINY_INDEX, arm.gamma - 3 * shape.std_error):
+        hill = np.nan_to_num(arm.gamma, nan=_SMALL_INDEX)
+        if shape and shape.estimate < min(_TINY_INDEX, hill - 3 * shape.std_error):
             text = (
                 f"A generalised Pareto fit gives the {name} arm's tail the shape "
-                f"{shape.estimate:.2f}, against Hill's {arm.gamma:.2f}."
+                f"{shape.estimate:.2f}, where a heavy tail's is positive."
             )
             findings.append((shape.estimate, text))
     if findings:

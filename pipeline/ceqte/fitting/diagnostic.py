@@ -21,6 +21,9 @@ class Diagnostic:
     consequence: str
     remedy: str
 
+    def __str__(self) -> str:
+        return f"{self.finding} {self.consequence} {self.remedy}"
+
     def as_dict(self) -> dict[str, object]:
         fields = [self.category.__name__, float(self.value), self.finding, self.consequence]
         return dict(zip(COLUMNS, [*fields, self.remedy], strict=True))
@@ -32,5 +35,4 @@ def as_frame(diagnostics: Iterable[Diagnostic]) -> pd.DataFrame:
 
 def warn(diagnostics: Iterable[Diagnostic], stacklevel: int) -> None:
     for found in diagnostics:
-        message = f"{found.finding} {found.consequence} {found.remedy}"
-        warnings.warn(message, found.category, stacklevel=stacklevel + 1)
+        warnings.warn(str(found), found.category, stacklevel=stacklevel + 1)

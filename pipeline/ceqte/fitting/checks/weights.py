@@ -9,7 +9,7 @@ from ceqte.arrays import Floats
 from ceqte.errors import listing
 from ceqte.estimators.propensity import Weighting
 from ceqte.estimators.shape import kish_size
-from ceqte.fitting.diagnostics.record import Diagnostic
+from ceqte.fitting.diagnostic import Diagnostic
 from ceqte.fitting.options import ARMS
 from ceqte.fitting.sample import Sample
 from ceqte.fitting.variables import terms_of
@@ -18,6 +18,7 @@ from ceqte.warnings import BalanceWarning, OverlapWarning
 _EXTREME_SCORE = 0.01
 _EXTREME_SHARE = 0.05
 _KEPT_SIZE = 0.2
+_TOTAL_FACTOR = 1.25
 BALANCED = 0.1
 
 
@@ -47,6 +48,7 @@ def balance_table(sample: Sample, weighting: Weighting) -> pd.DataFrame:
 def check_weights(sample: Sample, weighting: Weighting) -> Iterator[Diagnostic]:
     sizes = [kish_size((sample.sampling * weighting.inverse)[rows]) for rows in sample.arm_rows]
     yield from _overlap(sample, weighting, sizes)
+    yield from _totals(sample, weighting)
     yield from _adjustments(weighting)
     yield from _balance(balance_table(sample, weighting), sizes)
 
@@ -74,12 +76,26 @@ def _overlap(sample: Sample, weighting: Weighting, sizes: list[float]) -> Iterat
         )
 
 
+def _totals(sample: Sample, weighting: Weighting) -> Iterator[Diagnostic]:
+    for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
+        total = np.mean(rows * sample.sampling * weighting.inverse)
+        if not 1 / _TOTAL_FACTOR < total < _TOTAL_FACTOR:
+            yield Diagnostic(
+                BalanceWarning,
+                float(total),
+                f"The {arm} arm's weights sum to {total:.2f} n, where right scores give about n.",
+                "That factor multiplies its tail index HM, and distorts every HM and MM effect.",
+                "Use the propensity 'multiply_robust', whose weights always sum to n.",
+            )
+
+
 def _adjustments(weighting: Weighting) -> Iterator[Diagnostic]:
     if weighting.clipped:
         yield Diagnostic(
             OverlapWarning,
             weighting.clipped,
-            f"The propensity of {weighting.clipped:,} rows was clipped, as requested.",
+            f"The propensity of {weighting.clipped:,} rows was clipped, as requested, and each "
+            "arm's weights rescaled to sum to n.",
             "Clipping steadies the estimate but leaves some confounding.",
             "Compare with a smaller `clip`.",
         )

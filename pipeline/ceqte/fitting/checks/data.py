@@ -1,12 +1,15 @@
 """Checks of the sample: dropped rows, undeclared missing codes, few clusters."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
+from ceqte.columns.names import loose_form
 from ceqte.columns.survey_codes import suspect_codes
 from ceqte.errors import listing
-from ceqte.fitting.diagnostics.record import Diagnostic
+from ceqte.fitting.diagnostic import Diagnostic
+from ceqte.fitting.options import ARMS
 from ceqte.fitting.sample import Sample
 from ceqte.warnings import DataWarning
 
@@ -16,6 +19,7 @@ _FEW_CLUSTERS = 30
 def check_data(sample: Sample) -> Iterator[Diagnostic]:
     yield from _dropped_rows(sample)
     yield from _survey_codes(sample)
+    yield from _spellings(sample)
     yield from _few_clusters(sample)
 
 
@@ -48,12 +52,30 @@ def _survey_codes(sample: Sample) -> Iterator[Diagnostic]:
             )
 
 
+def _spellings(sample: Sample) -> Iterator[Diagnostic]:
+    for variable in sample.variables:
+        forms = Counter(map(loose_form, variable.levels))
+        alike = [level for level in variable.levels if forms[loose_form(level)] > 1]
+        if alike:
+            yield Diagnostic(
+                DataWarning,
+                len(alike),
+                f"The categories {listing(alike)} of {variable.name!r} differ only in spelling.",
+                "They are being used as separate groups.",
+                "If they are one group, spell them alike.",
+            )
+
+
 def _few_clusters(sample: Sample) -> Iterator[Diagnostic]:
-    if sample.clusters is not None and (count := sample.cluster_count) < _FEW_CLUSTERS:
+    if sample.clusters is None:
+        return
+    counts = [np.count_nonzero(np.bincount(sample.clusters[rows])) for rows in sample.arm_rows]
+    if min(counts) < _FEW_CLUSTERS:
         yield Diagnostic(
             DataWarning,
-            count,
-            f"The column {sample.roles.cluster!r} makes only {count} clusters.",
+            float(min(counts)),
+            f"The column {sample.roles.cluster!r} makes only {min(counts)} clusters in the "
+            f"{ARMS[np.argmin(counts)]} arm.",
             f"With fewer than {_FEW_CLUSTERS}, clustered intervals tend to be too narrow.",
             "Cluster on a finer unit if the design allows it.",
         )
