@@ -12,6 +12,8 @@ _STEPS_PER_DOUBLING = 8
 _WANTED_EXCEEDANCES = 20
 _EXCEEDANCES_PER_COEFFICIENT = 4
 _DEEPEST_SHARE = 0.3
+# Up to 100,000 rows, the tail starts no later than the lowest default level, 0.99.
+_SHALLOWEST_SHARE, _SHALLOWEST_K = 0.01, 1000
 
 
 def stable_k(y: Floats, weights: Floats, n: int, m: int, coefficients: int) -> int | None:
@@ -20,8 +22,8 @@ def stable_k(y: Floats, weights: Floats, n: int, m: int, coefficients: int) -> i
     Stable means that HM's range in the window is at most two standard errors, taken as
     ``gamma / sqrt(effective exceedances)`` at the centre. Throughout a window the arm needs ten
     effective exceedances, and as many actual ones as the largest of 20, four per coefficient and
-    the root of its effective size. Centres go up to ``0.3 n``. If no window is stable the
-    flattest is taken; if none has enough exceedances, the deepest usable ``k``.
+    the root of its effective size. Centres run from ``min(n/100, 1000)`` to ``0.3 n``. If no
+    window is stable the flattest is taken; if none has enough exceedances, the deepest ``k``.
 
     Returns
     -------
@@ -43,7 +45,7 @@ def stable_k(y: Floats, weights: Floats, n: int, m: int, coefficients: int) -> i
         enough = (curve.exceedances >= wanted) & (curve.effective >= FEW_EFFECTIVE)
         gamma = np.where(usable & enough, curve.gamma, np.nan)
         wobble = _window_range(gamma) / (gamma / np.sqrt(curve.effective))
-    wobble[~shallow] = np.nan
+    wobble[~shallow | (ks < min(_SHALLOWEST_SHARE * n, _SHALLOWEST_K))] = np.nan
     if np.isnan(wobble).all():
         return int(ks[usable & shallow][-1] if (usable & shallow).any() else ks[usable][0])
     stable = wobble <= 2

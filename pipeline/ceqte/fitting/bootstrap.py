@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -37,20 +38,20 @@ class _Problem:
 
 
 def draw_effects(
-    model: Model, method: str, profiles: Floats, levels: Floats, options: Bootstrap
+    model: Model, methods: list[str], profiles: Floats, levels: Floats, options: Bootstrap
 ) -> Floats:
-    """Bootstrap draws of the effects, (L, P, draws). A draw with no estimate is NaN."""
+    """Bootstrap draws of the effects, (methods, L, P, draws). A draw with no estimate is NaN."""
     from tqdm import tqdm
 
     from ceqte.parallel import run_tasks
 
     numbers = range(options.draws)
     tasks = [numbers[start : start + _DRAWS_PER_TASK] for start in numbers[::_DRAWS_PER_TASK]]
-    work = partial(_draws, _problem(model), method, profiles, levels)
+    work = partial(_draws, _problem(model), methods, profiles, levels)
     draws: list[Floats] = []
     with tqdm(
         total=options.draws,
-        desc=f"Bootstrap of {method}",
+        desc="Bootstrap",
         file=sys.stderr,
         disable=not options.progress,
     ) as progress:
@@ -102,17 +103,21 @@ def _problem(model: Model) -> _Problem:
 
 
 def _draws(
-    problem: _Problem, method: str, profiles: Floats, levels: Floats, numbers: range
+    problem: _Problem, methods: list[str], profiles: Floats, levels: Floats, numbers: range
 ) -> list[Floats]:
     estimates = []
     for number in numbers:
         # A stream of its own makes each draw the same whichever worker gets it.
         rows = _resample(problem, np.random.default_rng([problem.seed, number]))
-        try:
+        draw = np.full((len(methods), len(levels), len(profiles)), np.nan)
+        with suppress(InputError):
             arms, inverse = _refit(problem, rows)
-            estimates.append(_estimate(problem, rows, arms, inverse, method, profiles, levels))
-        except (InputError, ArithmeticError):
-            estimates.append(np.full((len(levels), len(profiles)), np.nan))
+            for position, method in enumerate(methods):
+                with suppress(InputError, ArithmeticError):
+                    draw[position] = _estimate(
+                        problem, rows, arms, inverse, method, profiles, levels
+                    )
+        estimates.append(draw)
     return estimates
 
 

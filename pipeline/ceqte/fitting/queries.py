@@ -59,8 +59,8 @@ class Query:
         sign = self.model.sample.sign
         return self._flagged(
             [
-                effects_frame(self._estimate(method, profiles), profiles, self.levels, method, sign)
-                for method in self.methods
+                effects_frame(effects, profiles, self.levels, method, sign)
+                for method, effects in self._estimates(profiles).items()
             ]
         )
 
@@ -98,21 +98,23 @@ class Query:
     ) -> Iterator[tuple[pd.DataFrame, Contrasts]]:
         if "MM" in self.methods:
             raise InputError("MM is the same for every profile. Compare profiles with HM or HC.")
-        for method in self.methods:
-            contrasts = paired_contrasts(self._estimate(method, pairs), distances, self.confidence)
+        for method, effects in self._estimates(pairs).items():
+            contrasts = paired_contrasts(effects, distances, self.confidence)
             frame = interval_frame(contrasts, self.levels, method, self.model.sample.sign)
             yield frame.assign(p_value=contrasts.p_value.ravel()), contrasts
 
-    def _estimate(self, method: str, profiles: pd.DataFrame) -> Effects:
+    def _estimates(self, profiles: pd.DataFrame) -> dict[str, Effects]:
         model = self.model
         levels = np.array(self.levels) if model.sample.sign > 0 else 1 - np.array(self.levels)
         design = profile_design(model.modifiers, profiles)
-        effects = model.effects(method, design, levels, self.confidence)
+        by_method = {m: model.effects(m, design, levels, self.confidence) for m in self.methods}
         if self.bootstrap:
-            draws = draw_effects(model, method, design, levels, self.bootstrap)
-            effects = with_draws(effects, draws, self.confidence)
-        self.found.extend(check_cells(model, method, profiles, levels, effects))
-        return effects
+            draws = draw_effects(model, self.methods, design, levels, self.bootstrap)
+            for method, own in zip(self.methods, draws, strict=True):
+                by_method[method] = with_draws(by_method[method], own, self.confidence)
+        for method, effects in by_method.items():
+            self.found.extend(check_cells(model, method, profiles, levels, effects))
+        return by_method
 
     def _flagged(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
         found = list(dict.fromkeys(self.found))

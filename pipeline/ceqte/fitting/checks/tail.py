@@ -27,7 +27,7 @@ from ceqte.warnings import (
 _FEWEST_IN_GROUP = 2
 _TIED_SHARE = 0.15
 _INFLUENTIAL_CHANGE = 1 / 3
-_SMALL_INDEX, _TINY_INDEX = 0.15, 0.05
+_USUAL_INDEX, _SMALL_INDEX, _TINY_INDEX = 0.25, 0.15, 0.05
 # A small sample cannot tell a logged heavy tail from a heavy one, but the name often can.
 _LOGARITHM = re.compile(
     r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln|l)(wage|inc|earn|sal|price|profit|wealth)", re.IGNORECASE
@@ -152,7 +152,8 @@ def _light_tail(arms: tuple[Arm, Arm], outcome: str) -> Iterator[Diagnostic]:
         threshold = arm.hill_at([max(round(_shape_share(arm) * arm.n), 1)]).threshold[0]
         above = arm.y > threshold
         shape = _shape(arm.y[above] - threshold, arm.weights[above])
-        hill = np.nan_to_num(arm.gamma, nan=_SMALL_INDEX)
+        # This deep in the sample Hill's estimator overshoots, so a large one is no benchmark.
+        hill = np.fmin(arm.gamma, _USUAL_INDEX)
         if shape and shape.estimate < min(_TINY_INDEX, hill - 3 * shape.std_error):
             text = (
                 f"A generalised Pareto fit gives the {name} arm's tail the shape "
@@ -182,7 +183,7 @@ def _varying_index(name: str, arm: Arm, terms: list[str]) -> Iterator[Diagnostic
     if len(above) == 0:
         return
     excesses, weights = excesses[above], arm.weights[above]
-    critical = NormalDist().inv_cdf(1 - 0.0025 / len(terms))
+    critical = NormalDist().inv_cdf(1 - 0.0005 / len(terms))
     for term, column in zip(terms, arm.X[above, 1:].T, strict=True):
         middle = np.median(column)
         upper = column > middle if middle < column.max() else column == middle
