@@ -51,7 +51,10 @@ def test_stopping_the_path_at_m_inflates_the_variance_of_hc():
     inflation = (1 - a**2 + 2 * a * np.log(a)) / (1 - a + a * np.log(a)) ** 2
     arms = [pareto_arm(random, 2000, k, m) for _ in range(2000)]
     gammas = [arm.conditional_gamma(np.ones((1, 1)))[0] for arm in arms]
-    estimated = [(scores(arm, "HC")[:, 1] ** 2).sum() / arm.path[-1, 0] ** 2 for arm in arms[:200]]
+    estimated = [
+        (scores(arm, "HC")(slice(None))[:, 1] ** 2).sum() / arm.path[-1, 0] ** 2
+        for arm in arms[:200]
+    ]
     limit = 0.4**2 / k
     assert inflation == pytest.approx(1.38, abs=0.005)
     assert np.var(gammas) / limit == pytest.approx(inflation, rel=0.1)
@@ -65,7 +68,7 @@ def test_the_intermediate_quantiles_error_is_right_whatever_the_shift(method, sh
     arm = pareto_arm(np.random.default_rng(0), n, k, shift=shift)
     density = (k / n) ** 1.4 / 0.4
     exact = np.sqrt(k / n * (1 - k / n) / n) / density
-    assert np.linalg.norm(scores(arm, method)[:, 0]) == pytest.approx(exact, rel=0.06)
+    assert np.linalg.norm(scores(arm, method)(slice(None))[:, 0]) == pytest.approx(exact, rel=0.06)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -142,7 +145,7 @@ def test_ties_that_leave_no_spacing_still_give_an_interval():
     for method in METHODS:
         effects = paper_effects((arm, arm), method, np.ones((1, 1)), LEVELS, 0.95)
         assert (effects.ci_low < 0).all() and (effects.ci_high > 0).all()
-        assert np.linalg.norm(scores(arm, method)[:, 0]) > 0
+        assert np.linalg.norm(scores(arm, method)(slice(None))[:, 0]) > 0
 
 
 def test_the_joint_test_keeps_its_size_and_has_power():

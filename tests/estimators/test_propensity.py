@@ -106,3 +106,9 @@ def test_cross_fitting_never_scores_a_row_with_itself():
     twice = np.arange(1200) % 600
     scores = propensity.cross_fitted_scores(memoriser, X[twice], treated[twice], None, twice, 5, 0)
     assert np.mean(scores == treated[twice]) < 0.6
+
+
+def test_a_large_sample_reaches_the_same_maximum_from_its_pilot():
+    X, treated = draw(250_000, lambda X: expit(X @ [1, -0.5]))
+    residuals = treated - propensity.parametric_scores(X, treated, np.ones(len(X)), "logit")
+    np.testing.assert_allclose(residuals @ np.c_[np.ones(len(X)), X], 0, atol=1e-7)

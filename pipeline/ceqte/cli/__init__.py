@@ -15,6 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     # A scheduler's request to stop gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Threads gain little on such narrow matrices, and make the last digits depend on the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         from ceqte.cli import commands
 

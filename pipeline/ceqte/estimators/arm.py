@@ -67,7 +67,13 @@ class Arm:
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
         """The lowest and the highest value of each column."""
-        return self.X.min(axis=0), self.X.max(axis=0)
+        columns = self.X.T  # One at a time is several times faster than along the axis.
+        return np.array([c.min() for c in columns]), np.array([c.max() for c in columns])
+
+    @cached_property
+    def centre(self) -> Floats:
+        """The weighted mean row."""
+        return self.weights @ self.X / self.weights.sum()
 
     @property
     def gamma(self) -> float:

@@ -5,19 +5,22 @@ would dominate a bootstrap.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from ceqte.arrays import Bools, Floats
 from ceqte.errors import InputError
-from ceqte.estimators.linear import gram
+from ceqte.estimators.linear import chunks
 
 _MAX_STEPS = 60
 # Convergence is quadratic, so the error after a step this small is at rounding level.
 _LAST_STEP = 1e-7
+_PILOT_ROWS = 20_000
 
 # Log-probability of each row's own arm, its slope and its negative curvature in the index.
 Likelihood = tuple[Floats, Floats, Floats]
+Link = Callable[[Floats, Bools], Likelihood]
 
 
 class SeparationError(InputError):
@@ -57,7 +60,7 @@ def _cloglog(index: Floats, treated: Bools) -> Likelihood:
     )
 
 
-LINKS: dict[str, Callable[[Floats, Bools], Likelihood]] = {
+LINKS: dict[str, Link] = {
     "logit": _logit,
     "probit": _probit,
     "cloglog": _cloglog,
@@ -80,22 +83,49 @@ def fit_binary(design: Floats, treated: Bools, weights: Floats, link: str) -> Fl
     -------
     (n,) array
     """
-    likelihood = LINKS[link]
-    index = np.zeros(len(design))
-    terms = likelihood(index, treated)
-    step = np.ones(design.shape[1])
+    coefficients = _maximise(design, treated, weights, LINKS[link])
+    scores = np.empty(len(design))
+    for rows in chunks(len(design)):
+        index = design[rows] @ coefficients
+        scores[rows] = np.exp(LINKS[link](index, np.ones(len(index), dtype=bool))[0])
+    return scores
+
+
+def _maximise(design: Floats, treated: Bools, weights: Floats, link: Link) -> Floats:
+    def at(coefficients: Floats) -> tuple[float, Floats, Floats]:
+        """The log-likelihood, its gradient and its negative Hessian."""
+        value, gradient, hessian = 0.0, np.zeros(width), np.zeros((width, width))
+        for rows in chunks(len(design)):
+            block, mass = design[rows], weights[rows]
+            log_own, slope, curvature = link(block @ coefficients, treated[rows])
+            value += mass @ log_own
+            gradient += (mass * slope) @ block
+            hessian += (block.T * (mass * curvature)) @ block
+        return value, gradient, hessian
+
+    width = design.shape[1]
+    coefficients, step = _start(design, treated, weights, link), np.ones(width)
+    state = at(coefficients)
     for _ in range(_MAX_STEPS):
-        log_own, slope, curvature = terms
+        value, gradient, hessian = state
         try:
-            step[:] = np.linalg.solve(gram(design, weights * curvature), (weights * slope) @ design)
+            step[:] = np.linalg.solve(hessian, gradient)
         except np.linalg.LinAlgError:
             break
-        move = design @ step
         if np.abs(step).max() < _LAST_STEP:
-            return np.exp(likelihood(index + move, np.ones_like(treated))[0])
-        floor = (weights @ log_own) * (1 + 1e-12)
-        while weights @ (terms := likelihood(index + move, treated))[0] < floor:
+            return coefficients + step
+        move = step.copy()
+        while (state := at(coefficients + move))[0] < value * (1 + 1e-12):
             move /= 2
-        index += move
+        coefficients = coefficients + move
     pull = np.abs(step[1:])
-    raise SeparationError(np.flatnonzero(pull >= 0.1 * pull.max()).tolist())
+    raise SeparationError(np.flatnonzero(pull >= 0.1 * pull.max(initial=0)).tolist())
+
+
+def _start(design: Floats, treated: Bools, weights: Floats, link: Link) -> Floats:
+    """On a large sample, the fit on every few rows, which saves half of the steps."""
+    if len(design) > 10 * _PILOT_ROWS:
+        rows = slice(None, None, len(design) // _PILOT_ROWS)
+        with suppress(SeparationError):
+            return _maximise(design[rows].copy(), treated[rows], weights[rows], link)
+    return np.zeros(design.shape[1])

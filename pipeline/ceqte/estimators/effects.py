@@ -9,8 +9,14 @@ from ceqte.arrays import Floats
 from ceqte.estimators.arm import Arm
 from ceqte.estimators.expansion import Expansion
 from ceqte.estimators.extrapolation import ArmQuantiles, arm_quantiles
-from ceqte.estimators.influence import cluster_totals, gradient, independent_exceedances, scores
-from ceqte.estimators.linear import matrix_root
+from ceqte.estimators.influence import (
+    Scores,
+    cluster_totals,
+    gradient,
+    independent_exceedances,
+    scores,
+)
+from ceqte.estimators.linear import chunks, matrix_root
 
 # See Expansion.give. Set by simulation: HC's bias is the smaller against its standard error.
 _GIVE = {"HM": 0.0, "MM": 0.0, "HC": 2 / 3}
@@ -105,15 +111,19 @@ def _expansion(
 
 
 def _joint_covariance(arms: tuple[Arm, Arm], method: str) -> Floats:
-    one, zero = (np.nan_to_num(scores(arm, method), copy=False) for arm in arms)
-    if arms[0].clusters is None or arms[1].clusters is None:
-        apart = np.zeros((one.shape[1], zero.shape[1]))
-        return np.block([[one.T @ one, apart], [apart.T, zero.T @ zero]])
-    count = int(max(arms[0].clusters.max(), arms[1].clusters.max())) + 1
+    clusters = [arm.clusters for arm in arms if arm.clusters is not None]
+    if not clusters:
+        one, zero = (_sum_of_products(scores(arm, method), len(arm.y)) for arm in arms)
+        return np.block([[one, 0 * one], [0 * zero, zero]])
+    count = max(int(codes.max()) for codes in clusters) + 1
     totals = np.hstack(
         [
-            cluster_totals(one, arms[0].clusters, count),
-            cluster_totals(zero, arms[1].clusters, count),
+            cluster_totals(scores(arm, method)(slice(None)), codes, count)
+            for arm, codes in zip(arms, clusters, strict=True)
         ]
     )
     return totals.T @ totals
+
+
+def _sum_of_products(row_scores: Scores, rows: int) -> Floats:
+    return np.sum([block.T @ block for block in map(row_scores, chunks(rows))], axis=0)

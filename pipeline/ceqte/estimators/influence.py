@@ -5,6 +5,8 @@ Pareto tail ``g`` is the tail index, but a shift of the outcome parts the two, s
 intermediate quantile ``g`` comes from a spacing of fitted quantiles.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ceqte.arrays import Floats, Ints
@@ -19,26 +21,40 @@ _QUANTILE_FLOOR = 0.25
 _MAX_PATH_LEVELS = 200
 _CHUNK_ROWS = 4096
 
+# The scores of a slice of the arm's rows. On a large sample they are never all held at once.
+Scores = Callable[[slice], Floats]
 
-def scores(arm: Arm, method: str) -> Floats:
-    """Influence of each row on the method's parameters, (n_j, r). Columns match ``gradient``.
+
+def scores(arm: Arm, method: str) -> Scores:
+    """Influence of each row on the method's parameters, (rows, r). Columns match ``gradient``.
 
     The parameters of the intermediate quantile come first: one for MM, otherwise d.
     """
-    if method == "MM":
-        above = _above(arm, arm.X[:, :1], np.array([arm.marginal_quantile]), arm.k_quantile)
-        start = _marginal_scale(arm) * _share_score(arm, above, arm.k_quantile)
-        return np.column_stack([start, _index_score(arm)])
-    centre = arm.weights @ arm.X / arm.weights.sum()
+    start = _marginal_scores(arm) if method == "MM" else _intermediate_scores(arm)
+    index = _conditional_scores(arm) if method == "HC" else _as_column(_index_score(arm))
+    return lambda rows: np.nan_to_num(np.hstack([start(rows), index(rows)]), copy=False)
+
+
+def _as_column(score: Floats) -> Scores:
+    return lambda rows: score[rows, None]
+
+
+def _marginal_scores(arm: Arm) -> Scores:
+    above = _above(arm, arm.X[:, :1], np.array([arm.marginal_quantile]), arm.k_quantile)
+    return _as_column(_marginal_scale(arm) * _share_score(arm, above, arm.k_quantile))
+
+
+def _intermediate_scores(arm: Arm) -> Scores:
     above = _above(arm, arm.X, arm.coefficients, arm.k_quantile)
-    share = _conditional_scale(arm, centre) * _share_score(arm, above, arm.k_quantile)
-    start = _coefficient_scores(arm, arm.coefficients, share)
-    if method == "HM":
-        return np.column_stack([start, _index_score(arm)])
+    share = _conditional_scale(arm) * _share_score(arm, above, arm.k_quantile)
+    return _coefficient_scores(arm, arm.coefficients, share)
+
+
+def _conditional_scores(arm: Arm) -> Scores:
     # The model gives all profiles one index; their own noisy ones would inflate every contrast.
-    gamma = arm.conditional_gamma(centre[None])[0]
+    gamma = arm.conditional_gamma(arm.centre[None])[0]
     path = (gamma if gamma > 0 else arm.gamma) * _path_score(arm)
-    return np.column_stack([start, _coefficient_scores(arm, arm.path[-1], path)])
+    return _coefficient_scores(arm, arm.path[-1], path)
 
 
 def gradient(arm: Arm, method: str, profiles: Floats, fitted: ArmQuantiles) -> Floats:
@@ -101,10 +117,10 @@ def _marginal_scale(arm: Arm) -> float:
     return _scale(arm, quantiles, abs(arm.marginal_quantile))
 
 
-def _conditional_scale(arm: Arm, centre: Floats) -> float:
+def _conditional_scale(arm: Arm) -> float:
     """``g``, measured at the mean profile, where fitted quantiles cannot cross."""
     middle = np.average(_floored_fit(arm, arm.coefficients), weights=arm.weights)
-    return _scale(arm, arm.fit_at(1 - _spacing_ks(arm) / arm.n) @ centre, middle) / middle
+    return _scale(arm, arm.fit_at(1 - _spacing_ks(arm) / arm.n) @ arm.centre, middle) / middle
 
 
 def _floored_fit(arm: Arm, coefficients: Floats) -> Floats:
@@ -121,7 +137,7 @@ def _above(arm: Arm, X: Floats, coefficients: Floats, k: int) -> Floats:
     fitted = X @ coefficients
     on_fit = np.abs(arm.y - fitted) <= 1e-9 * np.abs(fitted).max()
     above = ((arm.y > fitted) & ~on_fit).astype(float)
-    unit = np.abs(X).max(axis=0)
+    unit = np.abs(arm.ranges).max(axis=0)[: X.shape[1]]
     shortfall = (arm.weights * (k / arm.n - above)) @ X / unit
     pull = X[on_fit] * arm.weights[on_fit, None] / unit
     above[on_fit] = np.sqrt(np.linalg.lstsq(pull.T, shortfall)[0].clip(0, 1))
@@ -153,14 +169,12 @@ def _path_score(arm: Arm) -> Floats:
     return arm.weights * relative / (arm.weights.sum() * conditional_normaliser(arm.k, arm.m))
 
 
-def _coefficient_scores(arm: Arm, coefficients: Floats, share_score: Floats) -> Floats:
+def _coefficient_scores(arm: Arm, coefficients: Floats, share_score: Floats) -> Scores:
     """``M^-1 x`` times the row's score, with ``M`` the weighted mean of ``x x' / Q(x)``."""
-    shares = arm.weights / arm.weights.sum()
-    fitted = _floored_fit(arm, coefficients)
+    densities = arm.weights / (arm.weights.sum() * _floored_fit(arm, coefficients))
     # Centred columns keep M well conditioned for a modifier such as a calendar year.
-    centring = np.eye(len(coefficients))
-    centring[0, 1:] = -(shares @ arm.X)[1:]
-    centred = arm.X @ centring
-    leverage = centred @ np.linalg.solve(gram(centred, shares / fitted), centring.T)
-    leverage *= share_score[:, None]
-    return leverage
+    shift = np.r_[0.0, arm.centre[1:]]
+    uncentring = np.eye(len(shift))
+    uncentring[:, 0] -= shift
+    inverse = np.linalg.solve(gram(arm.X, densities, shift), uncentring)
+    return lambda rows: (arm.X[rows] - shift) @ inverse * share_score[rows, None]

@@ -1,29 +1,38 @@
 """Small pieces of linear algebra shared by the estimators."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ceqte.arrays import Floats
 
-_CHUNK_ROWS = 16_384
+_CHUNK_ROWS = 8192
 # A column is dependent when the earlier ones leave this share of its sum of squares or less.
 _DEPENDENT = 1e-10
 
 
-def gram(X: Floats, weights: Floats) -> Floats:
-    """``X' diag(weights) X``, in chunks so that no copy of ``X`` is made."""
+def chunks(rows: int) -> Iterator[slice]:
+    """Blocks of rows small enough for their temporaries to stay in the processor's cache."""
+    return (slice(start, start + _CHUNK_ROWS) for start in range(0, rows, _CHUNK_ROWS))
+
+
+def gram(X: Floats, weights: Floats, centre: Floats | None = None) -> Floats:
+    """``X' diag(weights) X``, after taking ``centre`` from each row, without a copy of ``X``."""
     total = np.zeros((X.shape[1], X.shape[1]))
-    for start in range(0, len(X), _CHUNK_ROWS):
-        block = X[start : start + _CHUNK_ROWS]
-        total += (block.T * weights[start : start + _CHUNK_ROWS]) @ block
+    for rows in chunks(len(X)):
+        block = X[rows] if centre is None else X[rows] - centre
+        total += (block.T * weights[rows]) @ block
     return total
 
 
 def standardised_design(columns: Floats) -> Floats:
     """An intercept, then the columns with mean 0 and spread 1. A constant one becomes zeros."""
-    design = np.ones((len(columns), columns.shape[1] + 1), order="F")
+    design = np.zeros((len(columns), columns.shape[1] + 1), order="F")
+    design[:, 0] = 1.0
     for position, column in enumerate(columns.T, start=1):
-        varies = column.min() < column.max()
-        design[:, position] = (column - column.mean()) / column.std() if varies else 0.0
+        if column.min() < column.max():
+            target = np.subtract(column, column.mean(), out=design[:, position])
+            target /= np.sqrt(target @ target / len(target))
     return design
 
 

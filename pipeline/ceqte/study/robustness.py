@@ -15,6 +15,7 @@ from ceqte.fitting.weighting import fit_weighting
 from ceqte.study.analysis import Analysis
 
 _MULTIPLES = 2.0 ** (np.arange(-6, 7) / 4)
+_LARGE_SAMPLE = 200_000
 
 
 def _headline(analysis: Analysis, model: Model, method: str) -> pd.DataFrame:
@@ -47,7 +48,8 @@ def by_k(analysis: Analysis) -> pd.DataFrame:
     """HM and HC with every k scaled by ``multiple``, wherever that leaves a usable tail."""
     model, frames = analysis.model, []
     # Where rounding makes multiples coincide, the one nearest to 1 stands for them.
-    nearest_last = sorted(_MULTIPLES, key=lambda multiple: -abs(np.log(multiple)))
+    multiples = _MULTIPLES if model.sample.n < _LARGE_SAMPLE else _MULTIPLES[::2]
+    nearest_last = sorted(multiples, key=lambda multiple: -abs(np.log(multiple)))
     distinct = {_thresholds(model, multiple).k: multiple for multiple in nearest_last}
     for multiple in sorted(distinct.values()):
         thresholds = _thresholds(model, multiple)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ceqte.arrays import Floats
 from ceqte.errors import listing
+from ceqte.estimators.linear import chunks
 from ceqte.estimators.propensity import Weighting
 from ceqte.estimators.shape import kish_size
 from ceqte.fitting.diagnostic import Diagnostic
@@ -27,22 +28,21 @@ def balance_table(sample: Sample, weighting: Weighting) -> pd.DataFrame:
 
     Both use the root of the arms' mean variance before propensity weighting as the unit.
     """
-    before, after = (
-        [rows * weights / (rows @ weights) for rows in sample.arm_rows]
-        for weights in (sample.sampling, sample.sampling * weighting.inverse)
-    )
+    X, treated = sample.X, sample.treated
 
-    def differences(column: Floats) -> tuple[float, float]:
-        unit = np.sqrt(np.mean([shares @ (column - shares @ column) ** 2 for shares in before]))
-        return (before[0] @ column - before[1] @ column) / unit, (
-            after[0] @ column - after[1] @ column
-        ) / unit
+    def shares(weights: Floats) -> Floats:
+        own = np.stack([weights * treated, weights * ~treated])
+        own /= own.sum(axis=1, keepdims=True)
+        return own
 
-    table = pd.DataFrame(
-        [differences(column) for column in sample.X.T], columns=["before", "after"]
+    raw = shares(sample.sampling)
+    before, after = raw @ X, shares(sample.sampling * weighting.inverse) @ X
+    squares = sum(
+        raw[arm, rows] @ (X[rows] - before[arm]) ** 2 for arm in (0, 1) for rows in chunks(len(X))
     )
-    table.insert(0, "term", terms_of(sample.variables))
-    return table
+    unit = np.sqrt(squares / 2)
+    gaps = {"before": (before[0] - before[1]) / unit, "after": (after[0] - after[1]) / unit}
+    return pd.DataFrame({"term": terms_of(sample.variables), **gaps})
 
 
 def check_weights(sample: Sample, weighting: Weighting) -> Iterator[Diagnostic]:
