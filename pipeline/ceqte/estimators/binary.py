@@ -98,7 +98,7 @@ def _maximise(design: Floats, treated: Bools, weights: Floats, link: Link) -> Fl
         for rows in chunks(len(design)):
             block, mass = design[rows], weights[rows]
             log_own, slope, curvature = link(block @ coefficients, treated[rows])
-            value += mass @ log_own
+            value += float(mass @ log_own)
             gradient += (mass * slope) @ block
             hessian += (block.T * (mass * curvature)) @ block
         return value, gradient, hessian
