@@ -34,12 +34,13 @@ def fit_sample(task: Task, seed: int, **options: Any) -> ceqte.Fit:
     return ceqte.fit(data, outcome="y", treatment="t", seed=number, **columns, **options)
 
 
-def intervals(fit: ceqte.Fit, name: str, method: str, **options: Any) -> Rows:
+def intervals(fit: ceqte.Fit, name: str, methods: list[str], **options: Any) -> Rows:
     design = ceqte.simulation.model(name)
     profile = pd.DataFrame([design.profile], columns=design.confounders)
-    effects = fit.effects(plan.levels_at(fit.n).tolist(), profile, method, **options)
+    effects = fit.effects(plan.levels_at(fit.n).tolist(), profile, methods, **options)
     effects = effects.assign(
-        r=plan.EXPECTED_BEYOND, truth=true_effects(name, fit.n, method == "MM")
+        r=[r for _ in methods for r in plan.EXPECTED_BEYOND],
+        truth=[truth for method in methods for truth in true_effects(name, fit.n, method == "MM")],
     )
     return effects[["method", "r", "estimate", "ci_low", "ci_high", "truth"]].to_dict("records")
 
@@ -48,7 +49,7 @@ def with_defaults(options: argparse.Namespace, task: Task) -> Rows:
     """The intervals, and the warnings that a fit and its default table raise."""
     fit = fit_sample(task, options.seed)
     raised = [*fit.diagnostics.to_dict("records"), *fit.effects().attrs["diagnostics"]]
-    rows = [row for method in ("HM", "HC", "MM") for row in intervals(fit, task[0], method)]
+    rows = intervals(fit, task[0], ["HM", "HC", "MM"])
     return rows + [{"warning": row["warning"], "finding": row["finding"]} for row in raised]
 
 
@@ -57,8 +58,7 @@ def with_bootstrap(options: argparse.Namespace, task: Task) -> Rows:
     k = plan.index_k(ceqte.simulation.model(name), n)
     fit = fit_sample(task, options.seed, k=k, propensity=options.propensity)
     bootstrap = ceqte.Bootstrap(options.draws, workers=1, progress=False)
-    methods = ("HM", "HC", "MM", "QR")
-    return [row for method in methods for row in intervals(fit, name, method, bootstrap=bootstrap)]
+    return intervals(fit, name, ["HM", "HC", "MM", "QR"], bootstrap=bootstrap)
 
 
 def attempt(measure: Callable[[Task], Rows], task: Task) -> Rows:

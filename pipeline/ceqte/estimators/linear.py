@@ -36,9 +36,10 @@ def standardised_design(columns: Floats) -> Floats:
     return design
 
 
-def dependencies(design: Floats) -> dict[int, list[int]]:
-    """Map each column that earlier ones determine to the earlier ones that do so."""
-    products = design.T @ design
+def dependencies(products: Floats) -> dict[int, list[int]]:
+    """Map each column that earlier ones determine to those that do so, given ``X'X``."""
+    size = np.sqrt(np.diag(products)).clip(min=1e-150)
+    products = products / np.outer(size, size)
     free: list[int] = []
     dependent = {}
     for column in range(len(products)):

@@ -77,7 +77,7 @@ def parametric_scores(X: Floats, treated: Bools, weights: Floats, model: str) ->
     design = standardised_design(X)
     if model == QUADRATIC:
         design, model = _with_second_order(design), "logit"
-    redundant = list(dependencies(design))
+    redundant = list(dependencies(design.T @ design))
     if redundant:
         design = np.delete(design, redundant, axis=1)
     return fit_binary(design, treated, weights, model)

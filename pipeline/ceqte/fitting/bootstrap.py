@@ -178,5 +178,4 @@ def _estimate(
     fitted = fit_adaptive(
         problem.X[rows], problem.y[rows], problem.treated[rows], inverse, sampling
     )
-    effects = fitted.effects(profiles, levels, 0.95)
-    return effects.q1 - effects.q0
+    return fitted.effects(profiles, levels, None).estimate

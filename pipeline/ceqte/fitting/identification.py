@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ceqte.arrays import Floats
+from ceqte.arrays import Bools, Floats
 from ceqte.errors import InputError, listing
-from ceqte.estimators.linear import dependencies, standardised_design
+from ceqte.estimators.linear import chunks, dependencies
 from ceqte.fitting.options import ARMS
 from ceqte.fitting.sample import Sample
 from ceqte.fitting.variables import Variable, columns_of, terms_of
@@ -32,7 +32,7 @@ def check_sample(sample: Sample) -> None:
             "Use fewer confounders or more rows."
         )
     outcome = f"{sample.roles.outcome} (the outcome)"
-    fault = _dependence(np.column_stack([sample.X, sample.y]), [*terms, outcome])
+    fault = _dependence([*sample.X.T, sample.y], np.ones(sample.n, bool), [*terms, outcome])
     if fault:
         raise InputError(
             f"In the sample, {fault}. Remove a repeated column or one of a full set of dummies "
@@ -42,9 +42,9 @@ def check_sample(sample: Sample) -> None:
 
 def check_modifiers(sample: Sample, modifiers: Sequence[Variable]) -> None:
     """Each arm can tell the modifiers' coefficients apart."""
-    X = sample.X[:, columns_of(modifiers)]
+    columns = [sample.X[:, column] for column in columns_of(modifiers)]
     for arm, rows in zip(ARMS, sample.arm_rows, strict=True):
-        fault = _dependence(X[rows], terms_of(modifiers))
+        fault = _dependence(columns, rows, terms_of(modifiers))
         if fault:
             raise InputError(
                 f"In the {arm} arm, {fault}, so the effect cannot vary with it. Keep it as a "
@@ -53,9 +53,15 @@ def check_modifiers(sample: Sample, modifiers: Sequence[Variable]) -> None:
             )
 
 
-def _dependence(X: Floats, terms: list[str]) -> str | None:
-    """The first column that others determine, in words."""
-    for column, sources in dependencies(standardised_design(X)).items():
+def _dependence(columns: list[Floats], used: Bools, terms: list[str]) -> str | None:
+    """The first column that others determine in the rows ``used``, in words."""
+    # Measured from one of its own values, a constant column is exactly zero.
+    first = used.argmax()
+    products = np.zeros((len(columns) + 1,) * 2)
+    for rows in chunks(len(used)):
+        block = np.array([used[rows], *((c[rows] - c[first]) * used[rows] for c in columns)], float)
+        products += block @ block.T
+    for column, sources in dependencies(products).items():
         others = [terms[source - 1] for source in sources if source]
         fault = f"determined by {listing(others)}" if others else "constant"
         return f"the column {terms[column - 1]!r} is {fault}"
@@ -64,14 +70,13 @@ def _dependence(X: Floats, terms: list[str]) -> str | None:
 
 def _check_both_arms(sample: Sample, variable: Variable) -> None:
     """Refuse a value of a category or a binary column that occurs in one arm only."""
-    X = sample.X[:, list(variable.columns)]
-    if variable.levels:
-        values, codes = list(variable.levels), (X @ np.arange(1, X.shape[1] + 1)).astype(int)
-    else:
-        low, high = X.min(), X.max()
-        if low == high or not ((low == X) | (high == X)).all():
-            return
-        values, codes = [f"{low:g}", f"{high:g}"], (X[:, 0] == high).astype(int)
+    X = sample.X[:, variable.columns[0] : variable.columns[-1] + 1]
+    values = list(variable.group_sizes(X))
+    if len(values) < 2:
+        return
+    codes = (X @ np.arange(1, X.shape[1] + 1) if variable.levels else X[:, 0] == X.max()).astype(
+        int
+    )
     counts = [np.bincount(codes[rows], minlength=len(values)) for rows in sample.arm_rows]
     if not (counts[0] * counts[1]).any():
         raise InputError(

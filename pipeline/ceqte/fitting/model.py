@@ -53,8 +53,7 @@ class Model:
         self.require(method)
         if method != "adaptive":
             return paper_effects(self.arms, method, profiles, levels, confidence)
-        own = self.adaptive.effects(profiles, levels, confidence)
-        return Effects(own.q1, own.q0, own.gamma1, own.gamma0, own.spread, own.ci_low, own.ci_high)
+        return self.adaptive.effects(profiles, levels, confidence)
 
     def facts(self) -> dict[str, str]:
         """The set-up in a few words each."""

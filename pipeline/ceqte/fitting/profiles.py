@@ -38,7 +38,7 @@ def reference_profile(sample: Sample, modifiers: Sequence[Variable]) -> dict[str
     """The commonest value of each category or binary column, and the median of the others."""
     profile = {}
     for variable in modifiers:
-        X = sample.X[:, list(variable.columns)]
+        X = sample.X[:, variable.columns[0] : variable.columns[-1] + 1]
         if variable.levels:
             sizes = variable.group_sizes(X)
             profile[variable.name] = max(sizes, key=sizes.__getitem__)

@@ -29,7 +29,7 @@ class Variable:
         if self.levels:
             counts = X.sum(axis=0)
             return dict(zip(self.levels, map(int, [len(X) - counts.sum(), *counts]), strict=True))
-        sizes = {f"{value:g}": int((value == X).sum()) for value in (X.min(), X.max())}
+        sizes = {f"{value:.15g}": int((value == X).sum()) for value in (X.min(), X.max())}
         return sizes if sum(sizes.values()) == len(X) else {}
 
 

@@ -127,7 +127,8 @@ def _objections(
     X = np.column_stack([_encoded(other, rows) for other in [*roles, *chosen, column]])
     if 10 * X.shape[1] > len(X):
         yield "too few rows for more confounders"
-    if dependencies(standardised_design(X)):
+    design = standardised_design(X)
+    if dependencies(design.T @ design):
         yield "determined by other columns"
 
 

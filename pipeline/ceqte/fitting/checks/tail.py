@@ -107,8 +107,9 @@ def _ties(name: str, arm: Arm, sign: float) -> Iterator[Diagnostic]:
             f"{counts[at]:,} of its {rows:,} rows equal {sign * values[at]:.10g}"
             f"{', the most extreme value' if capped else ''}, and it has {len(values):,} "
             "distinct values.",
-            "The tail index then reflects the coding, and effects beyond it mean little.",
-            "Use uncensored values, or raise k and keep to levels below the tied value.",
+            "Hill's index then reflects the coding, and effects beyond it mean little.",
+            "Use uncensored values, or raise k and keep to levels below the tied value. The method "
+            "adaptive treats ties at the extreme as censored, and extrapolates past them.",
         )
 
 
