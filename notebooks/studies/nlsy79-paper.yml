@@ -38,7 +38,7 @@ confounders:
 labels:
   wage: Hourly wage (dollars)
   college: Went to college
-  northeast: Northeast
+  northeast: Lived in the Northeast in 1979
   faminc79_th: Family income in 1979
   sasvab1: ASVAB score 1
 

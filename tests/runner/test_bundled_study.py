@@ -88,12 +88,16 @@ def test_the_page_in_a_browser(run, chromium):
         )
         answer, text = page.inner_text("section >> nth=0"), page.inner_text("body")
         formulas = page.locator("math").all_text_contents()
+        clipped = page.evaluate(
+            "[...document.querySelectorAll('#answer .scroll')]"
+            ".some(box => box.scrollWidth > box.clientWidth)"
+        )
         code_is_shown = page.locator(".highlight").first.is_visible()
 
     saved = {path.stem for path in run.glob("figures/*.pdf")}
     assert {name.replace(" ", "_") for name in drawn} == saved >= FIGURES
     assert [url for url in requests if not url.startswith(("file:", "data:"))] == []
-    assert (errors, dead_links, code_is_shown) == ([], 0, False)
+    assert (errors, dead_links, code_is_shown, clipped) == ([], 0, False, False)
     assert f"{pd.read_csv(run / 'tables/ceqte.csv')['estimate'][0]:.2f}" in answer
     assert "different NLSY79 sample" in text
     assert not {"Traceback", "nan", "NaN", "None"} & set(text.split())

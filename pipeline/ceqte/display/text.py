@@ -43,10 +43,6 @@ def format_numbers(values: ArrayLike, like: ArrayLike | None = None) -> list[str
     return [format(number, spec) if np.isfinite(number) else MISSING for number in numbers]
 
 
-def format_number(value: float) -> str:
-    return format_numbers([value])[0]
-
-
 def format_index(value: float) -> str:
     return MISSING if np.isnan(value) else f"{value:.3f}"
 

@@ -9,12 +9,12 @@ from ceqte import limits
 from ceqte.errors import InputError, listing, suggest
 from ceqte.estimators.extrapolation import PAPER_METHODS
 from ceqte.estimators.propensity import PARAMETRIC
+from ceqte.levels import DEFAULT_LEVELS, check_side
 
 ARMS = ("treated", "control")
 METHODS = (*PAPER_METHODS, "adaptive")
 CLASSIFIERS = ("random_forest", "gradient_boosting")
 MODELS = ("multiply_robust", *PARAMETRIC, *CLASSIFIERS)
-_PAPER_LEVELS = (0.99, 0.992, 0.995, 0.999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,16 +150,10 @@ def between(what: str, value: Any, low: float, high: float) -> float:
 def checked_levels(levels: Any, tail: str) -> list[float]:
     """The levels asked for, or the paper's four, on the side of the median that ``tail`` names."""
     if levels is None:
-        return [level if tail == "upper" else round(1 - level, 3) for level in _PAPER_LEVELS]
+        return list(DEFAULT_LEVELS[tail])
     checked = list(dict.fromkeys(between("A level", level, 0, 1) for level in as_list(levels)))
     whole_number("The number of levels", len(checked), 1, limits.MAX_LEVELS)
-    for level in checked:
-        if level < 0.5 if tail == "upper" else level > 0.5:
-            other = "lower" if tail == "upper" else "upper"
-            raise InputError(
-                f"The level {level} lies in the {other} tail, but this fit is of the {tail} tail. "
-                f"Ask for {1 - level:g}, or set tail to {other!r}."
-            )
+    check_side(checked, tail)
     return checked
 
 

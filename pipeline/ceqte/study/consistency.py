@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ceqte import limits
 from ceqte.columns.names import matching_columns
 from ceqte.errors import InputError, suggest
+from ceqte.levels import check_side
 from ceqte.study.fields import PerArm
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def check_consistency(study: Study) -> None:
     _check_modifiers_are_confounders(study)
     _check_candidates_are_used(study)
     _check_k(study)
-    _check_levels_lie_in_the_tail(study)
+    check_side(study.resolved_levels, study.tail)
     _check_profiles(study)
     _check_profiles_are_complete(study)
 
@@ -66,16 +67,6 @@ def _check_k(study: Study) -> None:
             f"k = {k} must be above m = {study.m}. Choose a k of at least {study.m + 1} and "
             "below the number of rows, or lower `m`."
         )
-
-
-def _check_levels_lie_in_the_tail(study: Study) -> None:
-    other = "lower" if study.tail == "upper" else "upper"
-    for level in study.resolved_levels:
-        if level < 0.5 if study.tail == "upper" else level > 0.5:
-            raise InputError(
-                f"The level {level} lies in the {other} tail, but `tail` is {study.tail}. "
-                f"Ask for {1 - level:g}, or set `tail` to {other}."
-            )
 
 
 def _check_profiles(study: Study) -> None:

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from ceqte import limits
 from ceqte.errors import InputError
+from ceqte.levels import DEFAULT_LEVELS
 from ceqte.study.consistency import check_consistency
 from ceqte.study.fields import (
     ArmLabels,
@@ -34,7 +35,6 @@ from ceqte.study.fields import (
 )
 
 FORMAT = 1
-DEFAULT_LEVELS = {"upper": (0.99, 0.992, 0.995, 0.999), "lower": (0.01, 0.008, 0.005, 0.001)}
 
 Model = Literal[
     "multiply_robust", "logit", "probit", "cloglog", "random_forest", "gradient_boosting"
