@@ -35,7 +35,8 @@ def _treated_value(name: str, values: list[str], treated: object) -> str:
             return evident[0]
         raise InputError(
             f"The treatment {name!r} has the values {listing(values)}. Which one is treated? "
-            f"Say so with `treated` (on the command line, --treated {values[0]})."
+            f"Say so with `treated`: in Python or the study file, or as -p treated {values[0]} "
+            "(ceqte estimate and init also take --treated)."
         )
     wanted = spell(treated).strip().casefold()
     if wanted.endswith(".0") and wanted not in folded:
