@@ -1,6 +1,7 @@
 """The notebooks on their own, under plain papermill."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
+from papermill import inspect_notebook
 
 from ceqte import bundled
 from ceqte.runner.manifest import new_manifest
@@ -34,6 +36,8 @@ def test_committed_without_outputs_and_with_one_parameters_cell(path):
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)
     assert sum("parameters" in cell.metadata.get("tags", []) for cell in code) == 1
+    # papermill skips a line that it cannot parse, and then calls the parameter unknown.
+    assert list(inspect_notebook(path)) == re.findall(r"^(\w+) =", code[0].source, re.MULTILINE)
 
 
 @pytest.mark.parametrize(
