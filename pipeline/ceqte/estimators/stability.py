@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ceqte.arrays import Floats
+from ceqte.estimators.shape import kish_size
 from ceqte.estimators.tail_index import marginal_hill
 
 MIN_EXCEEDANCES = 5
@@ -36,7 +37,7 @@ def stable_k(y: Floats, weights: Floats, n: int, m: int, coefficients: int) -> i
     usable = np.isfinite(curve.gamma) & (curve.exceedances >= MIN_EXCEEDANCES) & (ks > m)
     if not usable.any():
         return None
-    effective_size = weights.sum() ** 2 / (weights @ weights)
+    effective_size = kish_size(weights)
     wanted = max(
         _WANTED_EXCEEDANCES, _EXCEEDANCES_PER_COEFFICIENT * coefficients, np.sqrt(effective_size)
     )

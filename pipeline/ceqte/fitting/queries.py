@@ -105,7 +105,7 @@ class Query:
 
     def _estimates(self, profiles: pd.DataFrame) -> dict[str, Effects]:
         model = self.model
-        levels = np.array(self.levels) if model.sample.sign > 0 else 1 - np.array(self.levels)
+        levels = model.sample.mirrored(self.levels)
         design = profile_design(model.modifiers, profiles)
         by_method = {m: model.effects(m, design, levels, self.confidence) for m in self.methods}
         if self.bootstrap:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ceqte.fitting import frames
@@ -168,10 +167,8 @@ class Fit:
         """Weighted quantile fits, ``arm, level, term, coefficient``; by default at ``1 - k/n``."""
         if levels is None:
             return frames.coefficients_frame(self._model, None)
-        own = np.array([between("A level", level, 0, 1) for level in as_list(levels)])
-        return frames.coefficients_frame(
-            self._model, own if self._model.sample.sign > 0 else 1 - own
-        )
+        own = [between("A level", level, 0, 1) for level in as_list(levels)]
+        return frames.coefficients_frame(self._model, self._model.sample.mirrored(own))
 
     @property
     def n(self) -> int:

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ceqte.arrays import Bools, Floats, Ints
 from ceqte.fitting.variables import Variable
@@ -72,6 +74,11 @@ class Sample:
     def cluster_count(self) -> int:
         """The number of independent units: clusters, or else rows."""
         return self.n if self.clusters is None else int(self.clusters.max()) + 1
+
+    def mirrored(self, levels: ArrayLike) -> Floats:
+        """Levels of the outcome as levels of ``y``, or the other way round."""
+        own = np.asarray(levels, dtype=np.float64)
+        return own if self.sign > 0 else 1 - own
 
     def label(self, name: str) -> str:
         return self.labels.get(name) or name

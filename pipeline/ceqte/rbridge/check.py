@@ -74,7 +74,7 @@ def cross_check(
     """
     require_r()
     design = profile_design(model.modifiers, profiles)
-    request = Request(model, selection, selection_level, design, plan.upper_levels(model, levels))
+    request = Request(model, selection, selection_level, design, model.sample.mirrored(levels))
     reply = request.send()
     if reply.error is None:
         rows, notes = list(_stages(request, reply.values)), _notes(request, reply.values)

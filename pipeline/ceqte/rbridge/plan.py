@@ -1,6 +1,5 @@
 """The settings that R is given, and how much of a large study it is asked to redo."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -75,10 +74,6 @@ def propensity_notes(model: Model) -> list[str]:
 def lasso_is_affordable(model: Model) -> bool:
     n, width = model.sample.X.shape
     return _fit_work(n, width + 2) * _FITS_PER_LASSO <= LASSO_BUDGET
-
-
-def upper_levels(model: Model, levels: Sequence[float]) -> Floats:
-    return np.array(levels) if model.sample.sign > 0 else 1 - np.array(levels)
 
 
 def fit_levels(arm: Arm, levels: Floats) -> Floats:

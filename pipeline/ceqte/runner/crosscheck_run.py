@@ -10,7 +10,7 @@ from ceqte.runner.manifest import new_manifest
 from ceqte.runner.study_run import Finished
 from ceqte.study.analysis import Analysis
 from ceqte.study.settings import Study
-from ceqte.study.validation import check_in_r, verdict
+from ceqte.study.validation import check_in_r, manifest_entry, verdict
 
 
 def run_crosscheck(study: Study, out: Path) -> tuple[Finished, bool]:
@@ -24,9 +24,8 @@ def run_crosscheck(study: Study, out: Path) -> tuple[Finished, bool]:
         if len(check.coefficients):
             figure = agreement_figure(check.coefficients, analysis.arm_names)
             figure.savefig(scratch / "r_agreement.pdf")
-        record = {"agrees": check.agrees, "versions": check.versions}
         set_aside = folder.publish(
-            scratch, new_manifest("crosscheck", study.model_dump(), r_check=record)
+            scratch, new_manifest("crosscheck", study.model_dump(), r_check=manifest_entry(check))
         )
     text = f"{stages_table(check.stages, check.notes).text()}\n\n{verdict(check)}"
     return Finished(out, text, "", set_aside), check.agrees

@@ -4,7 +4,6 @@ A run is built in a hidden folder inside its destination, and moved in only when
 manifest lists each file with its checksum, which tells our files from the user's.
 """
 
-import hashlib
 import os
 import shutil
 import signal
@@ -19,6 +18,7 @@ import psutil
 
 from ceqte.errors import InputError
 from ceqte.runner.manifest import FORMAT, MANIFEST
+from ceqte.study.dataset import file_sha256
 from ceqte.study.handover import read_json, write_json
 
 _PARTIAL = ".ceqte-partial-"
@@ -89,8 +89,7 @@ def _checksums(folder: Path, only: set[str] | None = None) -> dict[str, str]:
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder).as_posix()
         if path.is_file() and (only is None or name in only):
-            with path.open("rb") as file:
-                sums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            sums[name] = file_sha256(path)
     return sums
 
 

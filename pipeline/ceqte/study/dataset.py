@@ -91,7 +91,7 @@ def load_dataset(study: Study) -> Dataset:
     known = table.labels | plan.labels
     labels = {name: known[column] for column, name in plan.spellings.items() if column in known}
     frame.attrs["labels"] = dict(labels)
-    return Dataset(frame, labels, flow, notices, _sha256(path))
+    return Dataset(frame, labels, flow, notices, file_sha256(path))
 
 
 def _download_of(study: Study) -> Download:
@@ -155,6 +155,6 @@ def _finished(study: Study, plan: ColumnPlan, table: Table, column: str, kept: B
     return with_value_labels(series, value_labels) if value_labels and wants_labels else series
 
 
-def _sha256(path: Path) -> str:
+def file_sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

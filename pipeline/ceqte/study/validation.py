@@ -26,9 +26,12 @@ def check_as_configured(analysis: Analysis) -> tuple[CrossCheck | None, str]:
             raise
         return None, f"The R cross-check did not run. {error}"
     if analysis.handover is not None:
-        record = {"agrees": check.agrees, "versions": check.versions}
-        write_json(analysis.handover / "r_check.json", record)
+        write_json(analysis.handover / "r_check.json", manifest_entry(check))
     return check, verdict(check)
+
+
+def manifest_entry(check: CrossCheck) -> dict[str, object]:
+    return {"agrees": check.agrees, "versions": check.versions}
 
 
 def verdict(check: CrossCheck) -> str:

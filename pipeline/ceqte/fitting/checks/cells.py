@@ -41,7 +41,7 @@ def _name_profiles(profiles: pd.DataFrame, flagged: Bools) -> str:
 
 def _levels(model: Model, method: str, levels: Floats) -> Iterator[Diagnostic]:
     def spelled(values: Floats) -> str:
-        return ", ".join(f"{value if model.sample.sign > 0 else 1 - value:.6g}" for value in values)
+        return ", ".join(f"{value:.6g}" for value in model.sample.mirrored(values))
 
     if method == "QR":
         rows = min(len(arm.y) for arm in model.arms)
